@@ -65,7 +65,7 @@ def paper(run: Runner) -> None:
 def kernels(run: Runner) -> None:
     """The parts of a linear iteration, in ns per cell and call. bench/machine.c gives the limits."""
     result = run("clump", "-ts_max_steps 4")
-    for event in ("MatMult", "PCApply", "KSPGMRESOrthog", "VetchLinearize"):
+    for event in ("VetchJacobian", "VetchCycle", "VetchOrthogonal", "VetchLinearize"):
         seconds = result.logged(event, "Time") / result.logged(event, "Count")
         print_row(event, 1e9 * seconds * result.ranks / result.summary["cells"])
 

@@ -148,6 +148,26 @@ PetscErrorCode VetchForestCreate(MPI_Comm comm, const VetchMeshSpec *spec, Vetch
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode VetchForestHalve(const VetchForest *forest, VetchForest **halved) {
+  PetscFunctionBeginUser;
+  PetscCall(PetscNew(halved));
+  **halved = *forest;
+  (*halved)->borrowed = PETSC_TRUE;
+  PetscCall(PetscArrayzero((*halved)->indicator_halo, PETSC_STATIC_ARRAY_LENGTH(forest->indicator_halo)));
+  VetchGrid *grid = &(*halved)->grid;
+  for (int axis = 0; axis < grid->spec.dim; axis++) {
+    grid->spec.cells[axis] /= 2;
+    grid->spec.block[axis] /= 2;
+    grid->block_cells /= 2;
+  }
+  PetscCall(PetscMalloc1(grid->num_blocks, &grid->blocks));
+  for (PetscInt b = 0; b < grid->num_blocks; b++) {
+    grid->blocks[b] = BlockOfLeaf(&grid->spec, &forest->leaves[b]);
+    PetscCall(PetscArraycpy(grid->blocks[b].face, forest->grid.blocks[b].face, 6));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode VetchForestDestroy(VetchForest **handle) {
   VetchForest *forest = *handle;
 
@@ -155,16 +175,18 @@ PetscErrorCode VetchForestDestroy(VetchForest **handle) {
   if (!forest) PetscFunctionReturn(PETSC_SUCCESS);
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(forest->indicator_halo); i++)
     PetscCall(VetchHaloDestroy(&forest->indicator_halo[i]));
-  PetscCall(PetscFree(forest->fates));
-  PetscCall(PetscFree(forest->across));
-  PetscCall(PetscFree(forest->contacts));
-  PetscCall(PetscFree(forest->first_contact));
   PetscCall(PetscFree(forest->grid.blocks));
-  PetscCall(PetscSFDestroy(&forest->ghost_sf));
-  PetscCall(PetscFree(forest->ghost_owners));
-  PetscCall(PetscFree(forest->leaves));
-  PetscCall(VetchOctreeDestroy(&forest->octree));
-  PetscCall(PetscCommDestroy(&forest->grid.comm));
+  if (!forest->borrowed) {
+    PetscCall(PetscFree(forest->fates));
+    PetscCall(PetscFree(forest->across));
+    PetscCall(PetscFree(forest->contacts));
+    PetscCall(PetscFree(forest->first_contact));
+    PetscCall(PetscSFDestroy(&forest->ghost_sf));
+    PetscCall(PetscFree(forest->ghost_owners));
+    PetscCall(PetscFree(forest->leaves));
+    PetscCall(VetchOctreeDestroy(&forest->octree));
+    PetscCall(PetscCommDestroy(&forest->grid.comm));
+  }
   PetscCall(PetscFree(*handle));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

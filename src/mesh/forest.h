@@ -37,6 +37,7 @@ typedef struct {
   PetscInt64  id;     // unique among the forests of a brick
   VetchBrick  brick;  // owned by the octree
   VetchOctree octree;
+  PetscBool   borrowed;  // all but the grid's blocks belongs to the forest that was halved to make this one
 
   PetscInt       num_slots;
   PetscInt       ghosts_before;  // ghosts that precede this rank's blocks on the curve
@@ -75,6 +76,7 @@ PETSC_INTERN PetscErrorCode VetchMeshCheckTiling(MPI_Comm comm, const VetchMeshS
 // Collective. Shares out leaves that tile the box in curve order. *forest is NULL if they are not balanced.
 PETSC_INTERN PetscErrorCode VetchForestCreate(MPI_Comm comm, const VetchMeshSpec *spec, VetchBrick brick,
                                               PetscInt num_leaves, const VetchLeaf leaves[], VetchForest **forest);
+PETSC_INTERN PetscErrorCode VetchForestHalve(const VetchForest *forest, VetchForest **halved);
 PETSC_INTERN PetscErrorCode VetchForestDestroy(VetchForest **forest);
 // Collective. values[] holds `width` numbers per slot. Fills those of the ghosts from their owners.
 PETSC_INTERN PetscErrorCode VetchForestShare(const VetchForest *forest, int width, PetscInt values[]);

@@ -143,10 +143,8 @@ static void CopySlab(VetchHalo halo, const Slab *slab, PetscReal *corner) {
   VetchCopyBox(slab->extent, halo->num_fields, slab->corner, slab->strides, corner, halo->tile);
 }
 
-void VetchHaloGather(VetchHalo halo, const PetscReal array[], PetscInt b, PetscReal tile[]) {
+void VetchHaloGatherGhosts(VetchHalo halo, const PetscReal array[], PetscInt b, PetscReal tile[]) {
   const VetchGrid *grid = &halo->forest->grid;
-  const Slab       interior = LocalSlab(halo, array, b, 0, grid->spec.block[0]);
-  CopySlab(halo, &interior, tile + halo->tile_first);
   for (int face = 0; face < 2 * grid->spec.dim; face++) {
     const VetchFaceKind kind = VetchFaceKindFor(&grid->blocks[b], face, halo->periodic);
     if (kind == VETCH_FACE_SAME) {
@@ -159,4 +157,10 @@ void VetchHaloGather(VetchHalo halo, const PetscReal array[], PetscInt b, PetscR
       FillJump(halo, array, b, face, tile);
     }
   }
+}
+
+void VetchHaloGather(VetchHalo halo, const PetscReal array[], PetscInt b, PetscReal tile[]) {
+  const Slab interior = LocalSlab(halo, array, b, 0, halo->forest->grid.spec.block[0]);
+  CopySlab(halo, &interior, tile + halo->tile_first);
+  VetchHaloGatherGhosts(halo, array, b, tile);
 }

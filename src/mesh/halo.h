@@ -45,7 +45,9 @@ PETSC_INTERN PetscErrorCode VetchHaloCreate(DM dm, PetscInt num_fields, int dept
 PETSC_INTERN PetscErrorCode VetchHaloExchange(VetchHalo halo, const PetscReal array[]);
 // Not collective. Copies a block and its ghost cells from the array last exchanged, which must not have changed since.
 // Ghost cells beyond the box's edge repeat the nearest cell; the caller overwrites them with any other condition.
-PETSC_INTERN void           VetchHaloGather(VetchHalo halo, const PetscReal array[], PetscInt block, PetscReal tile[]);
+PETSC_INTERN void VetchHaloGather(VetchHalo halo, const PetscReal array[], PetscInt block, PetscReal tile[]);
+// The same for the ghost cells alone. Not for VETCH_GHOST_LIMITED, which reads the tile's own cells.
+PETSC_INTERN void VetchHaloGatherGhosts(VetchHalo halo, const PetscReal array[], PetscInt block, PetscReal tile[]);
 PETSC_INTERN PetscErrorCode VetchHaloDestroy(VetchHalo *halo);
 
 #endif

@@ -69,6 +69,16 @@ PetscErrorCode VetchMeshClone(DM dm, PetscInt num_fields, DM *clone) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode VetchMeshHalve(DM dm, DM *halved) {
+  VetchForest *forest, *coarse;
+
+  PetscFunctionBeginUser;
+  PetscCall(VetchMeshGetForest(dm, &forest));
+  PetscCall(VetchForestHalve(forest, &coarse));
+  PetscCall(VetchMeshWrap(coarse, 1, halved));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode VetchMeshCreateVector(DM dm, PetscInt num_fields, Vec *vec) {
   const VetchGrid *grid;
 

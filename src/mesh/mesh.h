@@ -74,6 +74,9 @@ PETSC_INTERN PetscErrorCode VetchMeshCreateFromLeaves(MPI_Comm comm, const Vetch
                                                       const VetchLeaf leaves[], DM *dm);
 // Collective. A clone that shares the forest, and whose global vectors have num_fields per cell.
 PETSC_INTERN PetscErrorCode VetchMeshClone(DM dm, PetscInt num_fields, DM *clone);
+// Collective. The same blocks with half as many cells along each edge, which must have an even number. It serves for
+// halos and vectors, and must not outlive the mesh.
+PETSC_INTERN PetscErrorCode VetchMeshHalve(DM dm, DM *halved);
 // Not collective. The grid lives as long as the DM or any of its clones.
 PETSC_INTERN PetscErrorCode VetchMeshGetGrid(DM dm, const VetchGrid **grid);
 // Collective. A zeroed vector with num_fields per cell.

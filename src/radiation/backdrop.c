@@ -24,6 +24,7 @@ PetscErrorCode VetchBackdropClear(VetchBackdrop *backdrop) {
   PetscCall(VetchHaloDestroy(&backdrop->closure_halo));
   PetscCall(VetchHaloDestroy(&backdrop->motion_halo));
   PetscCall(PetscFree2(backdrop->tiles, backdrop->sloped));
+  PetscCall(PetscFree(backdrop->own_closure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,6 +92,7 @@ PetscErrorCode VetchBackdropSet(VetchBackdrop *backdrop, const PetscReal closure
   PetscCall(VetchHaloExchange(backdrop->closure_halo, closure));
   if (motion) PetscCall(VetchHaloExchange(backdrop->motion_halo, motion));
   backdrop->closure = closure;
+  backdrop->version++;
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     VetchHaloGather(backdrop->closure_halo, closure, b, tile);
     Round(6 * size, tile + VETCH_CLOSURE_TENSOR * size, Tile(backdrop, b, TENSOR));
@@ -107,5 +109,56 @@ PetscErrorCode VetchBackdropSet(VetchBackdrop *backdrop, const PetscReal closure
   }
   backdrop->moving = (PetscBool)(motion != NULL);
   PetscCall(PetscFree(tile));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// The mean of each group of 2^dim cells of a tile.
+static void MeanOfGroups(const VetchBackdrop *fine, const float tile[], PetscReal *restrict means) {
+  const int     *n = fine->grid->spec.block, solid = fine->grid->spec.dim == 3;
+  const PetscInt y = fine->shape.stride[1], z = solid * fine->shape.stride[2];
+  for (int k = 0; k < n[2]; k += 2) {
+    for (int j = 0; j < n[1]; j += 2, means += n[0] / 2) {
+      const float *row = tile + j * y + k * z;
+      for (ptrdiff_t i = 0; i < n[0] / 2; i++) {
+        const float *t = row + 2 * i;
+        means[i] = (((t[0] + t[y]) + (t[z] + t[y + z])) + ((t[1] + t[1 + y]) + (t[1 + z] + t[1 + y + z]))) / 8;
+      }
+    }
+  }
+}
+
+// Only the cells on a block's faces need one.
+static void CopyEscape(const VetchAxisView *fine, const VetchAxisView *coarse, PetscReal escape[]) {
+  for (int side = 0; side < 2; side++) {
+    VETCH_FOR_LAYER(at, coarse, VetchLayerInside(coarse, side, 0)) {
+      int cell[3] = {2 * at.cell[0], 2 * at.cell[1], 2 * at.cell[2]};
+      cell[fine->axis] += side;
+      escape[VetchPlainIndex(coarse, at.cell)] = fine->escape[VetchPlainIndex(fine, cell)];
+    }
+  }
+}
+
+PetscErrorCode VetchBackdropCoarsen(const VetchBackdrop *fine, VetchBackdrop *coarse) {
+  const VetchGrid *grid = coarse->grid;
+  const size_t     n = grid->block_cells, cells = n * grid->num_blocks;
+  PetscReal       *motion;
+
+  PetscFunctionBeginUser;
+  if (!coarse->own_closure) PetscCall(PetscCalloc1(VETCH_CLOSURE_FIELDS * cells, &coarse->own_closure));
+  PetscCall(PetscCalloc1(VETCH_MOTION_FIELDS * cells + 1, &motion));  // not NULL on a rank with no blocks
+  for (PetscInt b = 0; b < grid->num_blocks; b++) {
+    PetscReal *closure = coarse->own_closure + VetchFieldOffset(grid, VETCH_CLOSURE_FIELDS, b, 0);
+    for (int k = 0; k < 6; k++)
+      MeanOfGroups(fine, Tile(fine, b, TENSOR + k) + fine->shape.first, closure + (VETCH_CLOSURE_TENSOR + k) * n);
+    for (int axis = 0; axis < 3; axis++) {
+      const VetchAxisView from = VetchBackdropView(fine, b, axis),
+                          to = VetchShapeView(&grid->spec, coarse->shape, axis);
+      MeanOfGroups(fine, from.drift,
+                   motion + VetchFieldOffset(grid, VETCH_MOTION_FIELDS, b, VETCH_MOTION_DRIFT + axis));
+      if (axis < grid->spec.dim) CopyEscape(&from, &to, closure + (VETCH_CLOSURE_ESCAPE + axis) * n);
+    }
+  }
+  PetscCall(VetchBackdropSet(coarse, coarse->own_closure, fine->moving ? motion : NULL, false));
+  PetscCall(PetscFree(motion));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

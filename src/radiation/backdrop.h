@@ -26,6 +26,9 @@ typedef struct {
   VetchHalo              closure_halo, motion_halo;
   const PetscReal       *closure;
   PetscBool              moving;
+  int                    order;        // in space
+  PetscInt64             version;      // counts the times that it has been set
+  PetscReal             *own_closure;  // of a coarsened backdrop
   float                 *tiles;
   bool                  *sloped;  // for each block, whether any cell of its tile may use a slope
 } VetchBackdrop;
@@ -55,6 +58,8 @@ PETSC_INTERN PetscErrorCode VetchBackdropCreate(DM dm, const VetchBoundaries *bo
 // `keep_slopes` only its drift is new.
 PETSC_INTERN PetscErrorCode VetchBackdropSet(VetchBackdrop *backdrop, const PetscReal closure[],
                                              const PetscReal motion[], bool keep_slopes);
+// Collective. Sets the tensor and drift of a backdrop on the halved mesh to the means of the fine one's.
+PETSC_INTERN PetscErrorCode VetchBackdropCoarsen(const VetchBackdrop *fine, VetchBackdrop *coarse);
 // A view with the backdrop's part filled in.
 PETSC_INTERN VetchAxisView  VetchBackdropView(const VetchBackdrop *backdrop, PetscInt block, int axis);
 PETSC_INTERN void           VetchBackdropPrefetch(const VetchBackdrop *backdrop, PetscInt block);
@@ -65,10 +70,8 @@ static inline PetscReal VetchNeighborWidth(VetchFaceKind kind) {
   return kind == VETCH_FACE_COARSER ? 2 : kind == VETCH_FACE_FINER ? 0.5 : 1;
 }
 
-// The cells of one layer across the axis, in the order of mesh/reflux.h: runs along the faster of the other two axes.
-static inline int VetchLayerCells(const VetchAxisView *v) {
-  return v->cells[0] * v->cells[1] * v->cells[2] / v->cells[v->axis];
-}
+// The cells of one layer across the axis have the order of mesh/reflux.h: runs along the faster of the other two axes.
+
 static inline int VetchFastAxis(const VetchAxisView *v) { return v->axis == 0 ? 1 : 0; }
 static inline int VetchSlowAxis(const VetchAxisView *v) { return v->axis == 2 ? 1 : 2; }
 

@@ -72,6 +72,7 @@ static PetscErrorCode LoadBlock(VetchSystem *sys, const VetchStepArrays *a, Pets
     moments[i] = a->radiation[i] * (i < VETCH_RAD_FLUX * n ? 1 : 1 / VETCH_C);
   PetscCall(PetscArraycpy(VetchCells(sys, b, VETCH_CELL_DENSITY), a->gas_before + VETCH_GAS_DENSITY * n, n));
   PetscCall(PetscArraycpy(VetchCells(sys, b, VETCH_CELL_GAS_BASE), gas, n));
+  PetscCall(PetscArraycpy(VetchCells(sys, b, VETCH_CELL_LIGHT_BASE), moments, VETCH_RAD_FIELDS * n));
   PetscCall(PetscArrayzero(VetchCells(sys, b, VETCH_CELL_IMPULSE), (VETCH_CELL_FIELDS - VETCH_CELL_IMPULSE) * n));
   for (PetscInt i = 0; i < n; i++) VetchCells(sys, b, VETCH_CELL_SKIN)[i] = 1;
   PetscCall(VetchGasOpacity(sys, b, gas, &sys->point));
@@ -106,11 +107,8 @@ static void FindExtremes(const VetchSystem *sys, PetscInt b, PetscReal most[EXTR
   }
 }
 
-// A power of two, so that the change of units is exact.
-static PetscReal UnitNear(PetscReal size) { return size > 1e-200 && size < 1e200 ? ldexp(1, ilogb(size)) : 1; }
-
 PetscErrorCode VetchSystemBeginStep(VetchSystem *sys, const VetchRadiationStep *step, int order, Vec unknowns) {
-  PetscReal       most[EXTREMES] = {0}, *u;
+  PetscReal       most[EXTREMES] = {0};
   VetchStepArrays arrays;
 
   PetscFunctionBeginUser;
@@ -131,20 +129,16 @@ PetscErrorCode VetchSystemBeginStep(VetchSystem *sys, const VetchRadiationStep *
   for (int face = 0; face < 2 * sys->grid->spec.dim; face++)
     most[MOST_LIGHT] = VetchMax(most[MOST_LIGHT], sys->model->boundaries.flux[face] / VETCH_C);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, EXTREMES, MPIU_REAL, MPI_MAX, sys->grid->comm));
-  sys->unit = UnitNear(most[MOST_LIGHT]);
-  sys->gas_unit = most[MOST_GAS] > 0 ? UnitNear(most[MOST_GAS]) : sys->unit;
+  sys->unit = VetchUnitNear(most[MOST_LIGHT]);
+  sys->gas_unit = most[MOST_GAS] > 0 ? VetchUnitNear(most[MOST_GAS]) : sys->unit;
 
-  PetscCall(VecGetArrayWrite(unknowns, &u));
-  for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    VetchSystemPack(sys, VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b), VetchCells(sys, b, VETCH_CELL_GAS), b,
-                    u);
-  }
-  PetscCall(VecRestoreArrayWrite(unknowns, &u));
+  PetscCall(VetchSystemGetPoint(sys, unknowns));
   const bool moving = most[MOST_SPEED] > 0 || order == 2, hold = step->settling && sys->backdrop.moving;
   PetscCall(VetchSystemFindFronts(sys));
   if (sys->model->method.flux == VETCH_FLUX_AP) PetscCall(VetchSystemSetSkin(sys));
   for (PetscInt b = 0; b < sys->grid->num_blocks && moving; b++) StartMotion(sys, b);
   if (moving && sys->model->method.flux == VETCH_FLUX_AP && !hold) PetscCall(VetchSystemSetSmoothness(sys));
+  sys->backdrop.order = order;
   PetscCall(VetchBackdropSet(&sys->backdrop, sys->closure, moving ? VetchMotion(sys) : NULL, hold));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -167,12 +161,15 @@ PetscErrorCode VetchSystemBeginStage(VetchSystem *sys, PetscReal elapsed, PetscR
   PetscCall(VetchStepAccess(sys->step, false, &arrays));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
     const VetchStepArrays a = VetchStepBlock(sys, &arrays, b);
-    const PetscReal      *gas = VetchCells(sys, b, VETCH_CELL_GAS);
+    const PetscReal      *gas = VetchCells(sys, b, VETCH_CELL_GAS),
+                    *moments = VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b);
+    PetscReal *restrict light = VetchCells(sys, b, VETCH_CELL_LIGHT_BASE);
     PetscReal *density = VetchCells(sys, b, VETCH_CELL_DENSITY), *base = VetchCells(sys, b, VETCH_CELL_GAS_BASE);
     for (PetscInt i = 0; i < n; i++) {
       density[i] = (1 - share) * a.gas_before[VETCH_GAS_DENSITY * n + i] + share * a.gas[VETCH_GAS_DENSITY * n + i];
       base[i] += advance * (gas[i] - base[i]);
     }
+    for (PetscInt i = 0; i < VETCH_RAD_FIELDS * n && advance != 0; i++) light[i] += advance * (moments[i] - light[i]);
     if (sys->order == 2) PetscCall(VetchGasOpacity(sys, b, gas, &sys->point));
   }
   PetscCall(VetchStepAccess(sys->step, true, &arrays));

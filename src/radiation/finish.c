@@ -16,7 +16,7 @@ PetscErrorCode VetchSystemIntegrate(VetchSystem *sys, PetscReal duration) {
 
   PetscFunctionBeginUser;
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    const PetscReal *force = VetchPart(sys, sys->point.terms, VETCH_TERM_FIELDS, b) + VETCH_TERM_FORCE * n;
+    const PetscReal *force = VetchPart(sys, sys->terms, VETCH_TERM_FIELDS, b) + VETCH_TERM_FORCE * n;
     const PetscReal *moments = VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b),
                     *absorption = VetchPart(sys, sys->point.absorption, 1, b);
     PetscReal *cells = VetchCells(sys, b, 0);
@@ -39,7 +39,7 @@ static void CorrectLaggedGas(const VetchSystem *sys, const VetchStepArrays *a, P
   const PetscInt   n = sys->grid->block_cells;
   const PetscReal *cells = VetchCells(sys, b, 0), *E = VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b),
                   span = VETCH_C * sys->step->dt;
-  const PetscReal *divergence = VetchPart(sys, sys->point.terms, VETCH_TERM_FIELDS, b),
+  const PetscReal *divergence = VetchPart(sys, sys->terms, VETCH_TERM_FIELDS, b),
                   *absorption = VetchPart(sys, sys->point.absorption, 1, b);
   PetscReal *gas = VetchCells(sys, b, VETCH_CELL_GAS);
   for (PetscInt i = 0; i < n; i++) {
@@ -172,7 +172,7 @@ static PetscReal UpdateGas(const VetchSystem *sys, const VetchStepArrays *a, con
 static PetscReal StoreBlock(const VetchSystem *sys, const VetchStepArrays *a, PetscInt b) {
   const PetscInt   n = sys->grid->block_cells;
   const PetscReal *cells = VetchCells(sys, b, 0), *moments = VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b);
-  const PetscReal *force = VetchPart(sys, sys->point.terms, VETCH_TERM_FIELDS, b) + VETCH_TERM_FORCE * n;
+  const PetscReal *force = VetchPart(sys, sys->terms, VETCH_TERM_FIELDS, b) + VETCH_TERM_FORCE * n;
   PetscReal        held = 0;
   for (PetscInt i = 0; i < VETCH_RAD_FIELDS * n; i++)
     a->radiation[i] = moments[i] * (i < VETCH_RAD_FLUX * n ? 1 : VETCH_C);

@@ -38,7 +38,7 @@ typedef struct {
 typedef struct {
   MPI_Comm         comm;
   int              dim;
-  bool             grouped;  // its nodes are groups of cells; in the first graph, of two along each axis
+  bool             grouped;  // its nodes are groups of the simulation's cells
   PetscInt         num_nodes, num_ghosts;
   PetscInt64       global_nodes;
   PetscInt64       extent[3];    // of the box, in boxes of level 0
@@ -68,7 +68,7 @@ PETSC_INTERN PetscErrorCode VetchGraphClear(VetchGraph *graph);
 // Copies entries of this size from a star forest's roots to its leaves, or back.
 PETSC_INTERN PetscErrorCode VetchStarCopy(PetscSF sf, size_t size, bool to_leaves, void *roots, void *leaves);
 
-// One node for each cell or, if grouped, for each 2^dim cells, in the mesh's order.
+// One node for each cell, in the mesh's order. `grouped` says that the mesh is a halved one.
 PETSC_INTERN PetscErrorCode VetchGraphOfCells(DM dm, const PetscBool periodic[3], bool grouped, VetchGraph *graph);
 // Fills such a graph's media. The arrays have one field, in 1/cm.
 PETSC_INTERN PetscErrorCode VetchGraphSetCellMedia(VetchGraph *graph, const VetchBackdrop *backdrop,

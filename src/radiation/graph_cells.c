@@ -1,4 +1,4 @@
-// The graph of a mesh's own cells, or of groups of them, which are the cells of a mesh with smaller blocks.
+// The graph of a mesh's cells.
 #include "physics/fields.h"
 #include "physics/flux.h"
 #include "radiation/graph.h"
@@ -79,30 +79,26 @@ static void AddCell(Builder *builder, PetscInt b, PetscInt c) {
   const VetchBlock    *block = &grid->blocks[b];
   const int           *n = spec->block, cell[3] = {c % n[0], c / n[0] % n[1], c / (n[0] * n[1])};
   const PetscInt       i = b * grid->block_cells + c;
-  const int            grouped = builder->graph->grouped;
-  VetchNode           *node = &builder->graph->nodes[i];
 
-  node->level = block->level - grouped;
+  VetchNode *node = &builder->graph->nodes[i];
+
+  node->level = block->level;
   node->volume = ldexpf(1, -spec->dim * node->level);
   for (int axis = 0; axis < PetscMin(spec->dim, 3); axis++) {
     node->index[axis] = block->index[axis] * n[axis] + cell[axis];
-    node->width[axis] = (float)((1 << grouped) * block->dx[axis] / VetchGraphUnit(grid));
+    node->width[axis] = (float)(block->dx[axis] / VetchGraphUnit(grid));
   }
   for (int face = 0; face < 2 * spec->dim; face++) AddLinks(builder, b, cell, i, face);
   builder->graph->first_link[i + 1] = builder->num_links;
 }
 
 PetscErrorCode VetchGraphOfCells(DM dm, const PetscBool periodic[3], bool grouped, VetchGraph *graph) {
-  const VetchGrid *cells;
+  const VetchGrid *grid;
 
   PetscFunctionBeginUser;
-  PetscCall(VetchMeshGetGrid(dm, &cells));
-  VetchGrid nodes = *cells, *grid = &nodes;
-  Builder   builder = {.grid = grid, .periodic = periodic, .graph = graph};
-  for (int axis = 0; axis < grid->spec.dim; axis++) {
-    grid->spec.block[axis] >>= grouped;
-    grid->block_cells >>= grouped;
-  }
+  PetscCall(VetchMeshGetGrid(dm, &grid));
+  Builder builder = {.grid = grid, .periodic = periodic, .graph = graph};
+
   const PetscInt num_links = CountLinks(grid, periodic);
   *graph = (VetchGraph){.comm = grid->comm,
                         .dim = grid->spec.dim,
@@ -120,60 +116,37 @@ PetscErrorCode VetchGraphOfCells(DM dm, const PetscBool periodic[3], bool groupe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Adds a row of cells to the means of their nodes. The extinction is summed as a conductance.
-static void AddRow(const VetchAxisView v[3], PetscInt tile, int grouped, float share, const PetscReal absorption[],
-                   const PetscReal extinction[], PetscReal length, PetscReal width, VetchNodeMedium media[]) {
-  for (int i = 0; i < v->cells[0]; i++) {
-    VetchNodeMedium *m = &media[i >> grouped];
-#pragma GCC unroll 3
-    for (int axis = 0; axis < 3; axis++) {
-      m->tensor[axis] += share * v[axis].tensor[0][tile + i];
-      m->tensor[VetchTensorIndex(axis, (axis + 1) % 3)] += share * v[axis].tensor[1][tile + i];
-      m->drift[axis] += share * v[axis].drift[tile + i];
-    }
-    m->absorption += share * (float)(length * absorption[i]);
-    m->extinction += share * (float)(1 / (1 + width * extinction[i]));
-  }
-}
-
 static void SetNodeMedia(VetchGraph *graph, const VetchBackdrop *backdrop, PetscInt b, const PetscReal absorption[],
                          const PetscReal extinction[]) {
-  const VetchAxisView views[3] = {VetchBackdropView(backdrop, b, 0), VetchBackdropView(backdrop, b, 1),
-                                  VetchBackdropView(backdrop, b, 2)};
-  const int          *n = views->cells, g = graph->grouped;
-  const PetscInt      count = graph->num_nodes / backdrop->grid->num_blocks;
-  VetchNodeMedium    *media = graph->media + b * count;
-  for (PetscInt i = 0; i < count; i++) media[i] = (VetchNodeMedium){0};
-  for (int k = 0; k < n[2]; k++) {
-    for (int j = 0; j < n[1]; j++, absorption += n[0], extinction += n[0]) {
-      AddRow(views, j * views->stride[1] + k * views->stride[2], g, ldexpf(1, -g * graph->dim), absorption, extinction,
-             VetchGraphUnit(backdrop->grid), views->width, media + (n[0] >> g) * ((j >> g) + (n[1] >> g) * (k >> g)));
+  const VetchAxisView v[3] = {VetchBackdropView(backdrop, b, 0), VetchBackdropView(backdrop, b, 1),
+                              VetchBackdropView(backdrop, b, 2)};
+  const PetscReal     length = VetchGraphUnit(backdrop->grid);
+  PetscInt            c = b * backdrop->grid->block_cells;
+  for (int row = 0; row < v->cells[1] * v->cells[2]; row++) {
+    const PetscInt first = row % v->cells[1] * v->stride[1] + row / v->cells[1] * v->stride[2];
+    for (PetscInt i = first; i < first + v->cells[0]; i++, c++) {
+      VetchNodeMedium *m = &graph->media[c];
+      for (int axis = 0; axis < 3; axis++) {
+        m->tensor[axis] = v[axis].tensor[0][i];
+        m->tensor[VetchTensorIndex(axis, (axis + 1) % 3)] = v[axis].tensor[1][i];
+        m->drift[axis] = v[axis].drift[i];
+      }
+      m->absorption = (float)(length * absorption[c]);
+      m->extinction = (float)(length * extinction[c]);
     }
   }
-  for (PetscInt i = 0; i < count; i++)
-    media[i].extinction =
-        (float)(VetchMax(1 / media[i].extinction - 1, 0) / views->width * VetchGraphUnit(backdrop->grid));
 }
 
-// That of one of the node's cells on the face.
-static float EscapeAt(const VetchGraph *graph, const VetchBackdrop *backdrop, PetscInt node, int face) {
-  const VetchAxisView view =
-      VetchBackdropView(backdrop, node / (graph->num_nodes / backdrop->grid->num_blocks), face / 2);
-  int cell[3];
-  for (int axis = 0; axis < 3; axis++)
-    cell[axis] = (int)((graph->nodes[node].index[axis] << graph->grouped) % view.cells[axis]);
-  cell[face / 2] = VetchLayerInside(&view, face % 2, 0);
-  return (float)view.escape[VetchPlainIndex(&view, cell)];
+static float EscapeAt(const VetchBackdrop *backdrop, PetscInt node, int axis) {
+  const PetscInt n = backdrop->grid->block_cells;
+  return (float)VetchBackdropView(backdrop, node / n, axis).escape[node % n];
 }
 
 PetscErrorCode VetchGraphSetCellMedia(VetchGraph *graph, const VetchBackdrop *backdrop, const PetscReal absorption[],
                                       const PetscReal extinction[]) {
   PetscFunctionBeginUser;
 
-  for (PetscInt b = 0; b < backdrop->grid->num_blocks; b++) {
-    const size_t first = VetchFieldOffset(backdrop->grid, 1, b, 0);
-    SetNodeMedia(graph, backdrop, b, absorption + first, extinction + first);
-  }
+  for (PetscInt b = 0; b < backdrop->grid->num_blocks; b++) SetNodeMedia(graph, backdrop, b, absorption, extinction);
   PetscCall(VetchGraphShare(graph, sizeof(VetchNodeMedium), graph->media));
   for (PetscInt i = 0; i < graph->num_nodes; i++) {
     for (PetscInt l = graph->first_link[i]; l < graph->first_link[i + 1]; l++) {
@@ -186,7 +159,7 @@ PetscErrorCode VetchGraphSetCellMedia(VetchGraph *graph, const VetchBackdrop *ba
               (own->extinction * graph->nodes[i].width[axis] + other->extinction * graph->nodes[j].width[axis]) / 2,
           .factor = PetscMax(own->tensor[axis], other->tensor[axis]),
           .drift = (link.face % 2 ? 0.5F : -0.5F) * (own->drift[axis] + other->drift[axis]),
-          .escape = link.to < 0 ? EscapeAt(graph, backdrop, i, link.face) : 0};
+          .escape = link.to < 0 ? EscapeAt(backdrop, i, axis) : 0};
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);

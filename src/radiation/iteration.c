@@ -22,15 +22,15 @@ PetscErrorCode VetchIterationUsesSweeps(VetchSolver *solver, PetscBool *sweeps) 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// The larger relative change, in the 2-norm, of the radiation and of the gas energy.
-static PetscErrorCode MeasureSweep(VetchSolver *solver, Vec x) {
+// The larger relative change from the last point, in the 2-norm, of the radiation and of the gas energy. Overwrites it.
+static PetscErrorCode MeasureSweep(VetchSolver *solver, Vec last, Vec x) {
   PetscReal change[VETCH_UNKNOWNS], size[VETCH_UNKNOWNS], light_change = 0, light = 0;
 
   PetscFunctionBeginUser;
-  PetscCall(VecAXPY(solver->point, -1, x));
-  PetscCall(VecStrideNormAll(solver->point, NORM_2, change));
-  PetscCall(VecCopy(x, solver->point));
-  PetscCall(VecStrideNormAll(solver->point, NORM_2, size));
+  PetscCall(VecAXPY(last, -1, x));
+  PetscCall(VecStrideNormAll(last, NORM_2, change));
+  PetscCall(VecCopy(x, last));
+  PetscCall(VecStrideNormAll(last, NORM_2, size));
   for (int f = 0; f < VETCH_RAD_FIELDS; f++) {
     light_change = hypot(light_change, change[f]);
     light = hypot(light, size[f]);
@@ -47,7 +47,7 @@ PetscErrorCode VetchIterationMoveTo(VetchSolver *solver, Vec x) {
   PetscReal    rtol;
 
   PetscFunctionBeginUser;
-  if (!first) PetscCall(VecEqual(x, solver->point, &there));
+  if (!first) PetscCall(VetchSystemIsAt(sys, x, &there));
   if (there) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(solver->linearize_event, 0, 0, 0, 0));
   PetscCall(SNESGetTolerances(solver->snes, NULL, &rtol, NULL, NULL, NULL));
@@ -57,17 +57,17 @@ PetscErrorCode VetchIterationMoveTo(VetchSolver *solver, Vec x) {
                                                      : 1e-3 * VetchMin(solver->progress.residual, 0.1),
                                        1e-14);
   if (!first && solver->progress.correction > FAR_OFF) PetscCall(VetchGasCurbOvershoot(sys, x));
+  if (sys->lagged && !first) PetscCall(VetchSystemGetPoint(sys, solver->residual));
   PetscCall(VetchSystemMovePoint(sys, x, (PetscBool) !(first && sys->lagged), tolerance));
   solver->sweep_change = INFINITY;
-  if (sys->lagged && !first) PetscCall(MeasureSweep(solver, x));
-  else PetscCall(VecCopy(x, solver->point));
+  if (sys->lagged && !first) PetscCall(MeasureSweep(solver, solver->residual, x));
   solver->point_state = VETCH_POINT_MOVING;
   PetscCall(SNESTSFormFunction(solver->snes, x, solver->residual, solver->ts));
   solver->point_state = VETCH_POINT_SET;
   solver->point_is_new = PETSC_TRUE;
   solver->assembled_at_point = PETSC_FALSE;
   solver->previous_residual = first ? INFINITY : solver->progress.residual;
-  if (sys->multigrid) PetscCall(VetchSystemSetUpMultigrid(sys));
+
   PetscCall(VetchSystemWeigh(sys, solver->residual, &solver->progress));
   if (first) {
     solver->first.residual = VetchMax(solver->progress.residual, solver->stage ? solver->first.residual : 0);

@@ -15,6 +15,7 @@ typedef struct {
 struct _n_VetchMultigrid {
   const VetchRadiationModel *model;
   int                        num_levels;
+  bool                       small;  // the first graph is, beside the mesh
   Level                      levels[MAX_LEVELS];
   Mat                        coarsest;  // NULL on ranks that hold none of it
   Vec                        coarsest_rhs, coarsest_solution;
@@ -42,13 +43,14 @@ static PetscErrorCode CreateCoarsest(VetchMultigrid mg) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchMultigridCreate(const VetchGraph *graph, const VetchRadiationModel *model,
+PetscErrorCode VetchMultigridCreate(const VetchGraph *graph, const VetchRadiationModel *model, bool small,
                                     VetchMultigrid *multigrid) {
   PetscFunctionBeginUser;
 
   PetscCall(PetscNew(multigrid));
   VetchMultigrid mg = *multigrid;
   mg->model = model;
+  mg->small = small;
   for (Level *level = mg->levels;; level++) {
     level->graph = level == mg->levels ? graph : &level->owned;
     PetscCall(LevelAllocate(level));
@@ -195,7 +197,7 @@ static PetscErrorCode Restrict(const Level *level, bool from_zero) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Below the first graph, a level that is much smaller than the one above is visited twice.
+// A level that is much smaller than the one above is visited twice, unless the one above is too large to afford it.
 static PetscErrorCode Cycle(VetchMultigrid mg, const Level *level) {
   const Level *coarse = level + 1;
 
@@ -208,7 +210,8 @@ static PetscErrorCode Cycle(VetchMultigrid mg, const Level *level) {
     PetscCall(VetchStarCopy(level->parents.node_move, sizeof(VetchMoments), true, coarse->solution, level->solution));
   } else {
     PetscCall(PetscArrayzero(level->solution, level->graph->num_nodes));
-    const int visits = level > mg->levels && level->graph->global_nodes > 3 * coarse->graph->global_nodes ? 2 : 1;
+    const int visits =
+        (level > mg->levels || mg->small) && level->graph->global_nodes > 3 * coarse->graph->global_nodes ? 2 : 1;
     for (int visit = 0; visit < visits; visit++) {
       PetscCall(Restrict(level, visit == 0));
       PetscCall(Cycle(mg, coarse));

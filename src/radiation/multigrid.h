@@ -6,8 +6,9 @@
 
 typedef struct _n_VetchMultigrid *VetchMultigrid;
 
-// All are collective. The graph and the model must outlive the object.
-PETSC_INTERN PetscErrorCode VetchMultigridCreate(const VetchGraph *graph, const VetchRadiationModel *model,
+// All are collective. The graph and the model must outlive the object. `small` says that the graph is so much smaller
+// than the mesh that a cycle may visit the level below it twice.
+PETSC_INTERN PetscErrorCode VetchMultigridCreate(const VetchGraph *graph, const VetchRadiationModel *model, bool small,
                                                  VetchMultigrid *multigrid);
 // Call when the graph's media have changed. `shift` is as for the stencil.
 PETSC_INTERN PetscErrorCode VetchMultigridSetUp(VetchMultigrid multigrid, PetscReal shift);

@@ -1,6 +1,12 @@
 #include "radiation/radiation.h"
 
+#include "radiation/krylov.h"
 #include "radiation/solver.h"
+
+#define SAFE_RESTART 100
+// The most cells whose matrix a retry may factor
+#define DIRECT_CELLS_2D 70000
+#define DIRECT_CELLS_3D 5000
 
 struct _n_VetchRadiation {
   VetchRadiationModel model;
@@ -23,7 +29,7 @@ PetscErrorCode VetchRadiationCreate(MPI_Comm comm, PetscOptions options, const V
   PetscCall(VetchSolverCreate(comm, options, &model->method, &rad->chosen));
   PetscCall(VetchSolverCreate(comm, options, &first_order, &rad->safe));
   PetscCall(TSSetOptionsPrefix(rad->safe.ts, "safe_"));
-  PetscCall(KSPGMRESSetRestart(rad->safe.ksp, 100));
+  PetscCall(KSPGMRESSetRestart(rad->safe.ksp, SAFE_RESTART));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -37,6 +43,7 @@ PetscErrorCode VetchRadiationSetMesh(VetchRadiation rad, DM dm) {
   PetscFunctionBeginUser;
   PetscCall(VetchSolverSetSystem(&rad->chosen, NULL));
   PetscCall(VetchSystemDestroy(&rad->system));
+  if (!dm) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VetchSystemCreate(dm, &rad->model, &rad->system));
   PetscCall(VetchSolverSetSystem(&rad->chosen, rad->system));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -55,20 +62,28 @@ static PetscErrorCode Attempt(VetchRadiation rad, VetchSolver *solver, const Vet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SetStepper(VetchRadiation rad, TSType type) {
+  PetscFunctionBeginUser;
+  PetscCall(VetchSolverSetSystem(&rad->chosen, NULL));
+  PetscCall(TSSetType(rad->chosen.ts, type));
+  PetscCall(VetchSolverSetSystem(&rad->chosen, rad->system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 // The user's own solvers take the step by backward Euler.
 static PetscErrorCode AttemptInOneStage(VetchRadiation rad, const VetchRadiationStep *step, VetchTally *tally,
                                         VetchFault *fault) {
   const char *const two_stages = rad->chosen.scheme->name;
+  PetscBool         arkimex;
 
   PetscFunctionBeginUser;
-  PetscCall(VetchSolverSetSystem(&rad->chosen, NULL));
-  PetscCall(TSSetType(rad->chosen.ts, TSBEULER));
-  PetscCall(VetchSolverSetSystem(&rad->chosen, rad->system));
+  PetscCall(PetscObjectTypeCompare((PetscObject)rad->chosen.ts, TSARKIMEX, &arkimex));
+  if (arkimex) PetscCall(SetStepper(rad, VETCH_TS_TYPE));
+  rad->chosen.stages = 1;
   PetscCall(Attempt(rad, &rad->chosen, step, tally, fault));
-  PetscCall(VetchSolverSetSystem(&rad->chosen, NULL));
-  PetscCall(TSSetType(rad->chosen.ts, TSARKIMEX));
-  PetscCall(TSARKIMEXSetType(rad->chosen.ts, two_stages));
-  PetscCall(VetchSolverSetSystem(&rad->chosen, rad->system));
+  rad->chosen.stages = rad->model.method.order;
+  if (arkimex) PetscCall(SetStepper(rad, TSARKIMEX));
+  if (arkimex) PetscCall(TSARKIMEXSetType(rad->chosen.ts, two_stages));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -81,14 +96,16 @@ static PetscErrorCode AttemptDirectly(VetchRadiation rad, const VetchRadiationSt
 
   PetscFunctionBeginUser;
   PetscCall(SNESGetConvergedReason(rad->safe.snes, &reason));
-  if (reason != SNES_DIVERGED_LINEAR_SOLVE || !rad->system->multigrid || grid->spec.dim == 1 ||
-      grid->global_blocks * grid->block_cells > (grid->spec.dim == 2 ? 70000 : 5000))
+  if (reason != SNES_DIVERGED_LINEAR_SOLVE || !rad->system->cycle || grid->spec.dim == 1 ||
+      grid->global_blocks * grid->block_cells > (grid->spec.dim == 2 ? DIRECT_CELLS_2D : DIRECT_CELLS_3D))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGetPC(rad->safe.ksp, &pc));
   PetscCall(PCSetType(pc, PCREDUNDANT));
   *fault = (VetchFault){.block = -1};
   PetscCall(Attempt(rad, &rad->safe, step, tally, fault));
   PetscCall(PCSetType(pc, PCMG));
+  PetscCall(KSPSetType(rad->safe.ksp, VETCH_KSP_TYPE));
+  PetscCall(KSPGMRESSetRestart(rad->safe.ksp, SAFE_RESTART));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,5 +1,7 @@
 #include "radiation/solver.h"
 
+#include "radiation/krylov.h"
+
 #define JFNK_STEP 1e-6   // the largest relative change of any unknown in a difference of the residual
 #define UNRESOLVED 0.12  // relative change beyond which a step of two stages rings
 // The most in a linear solve. With multigrid, so many mean that it has stalled.
@@ -8,19 +10,20 @@
 
 // ---- What TS calls ----
 
+// The system knows the stage's time and base, and so its rates.
 static PetscErrorCode FormResidual(TS ts, PetscReal t, Vec unknowns, Vec rates, Vec residual, void *ctx) {
   VetchSolver *solver = ctx;
   PetscBool    known = PETSC_FALSE;
 
   PetscFunctionBeginUser;
-  (void)t;
+  (void)t, (void)rates;
   PetscCheck(solver->point_state != VETCH_POINT_NONE, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
              "Vetch's residual exists only during a step's solve");
-  if (solver->point_state == VETCH_POINT_SET) PetscCall(VecEqual(unknowns, solver->point, &known));
+  if (solver->point_state == VETCH_POINT_SET) PetscCall(VetchSystemIsAt(solver->system, unknowns, &known));
   if (known) PetscCall(VecCopy(solver->residual, residual));
   else
     PetscCall(VetchSystemResidual(solver->system, (PetscBool)(solver->point_state == VETCH_POINT_MOVING), unknowns,
-                                  rates, residual));
+                                  residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -84,9 +87,9 @@ static PetscErrorCode BeforeStage(TS ts, PetscReal t) {
   (void)t;
   PetscCall(SolverOf(ts, &solver));
   const VetchScheme *scheme = solver->scheme;
-  const PetscReal    dt = solver->system->step->dt, below = solver->stage ? scheme->below : 0;
-  PetscCall(VetchSystemBeginStage(solver->system, (below + scheme->diagonal) * dt, scheme->diagonal * dt,
-                                  below / scheme->diagonal));
+  const PetscReal    dt = solver->system->step->dt;
+  PetscCall(VetchSystemBeginStage(solver->system, VetchStageTime(scheme, solver->stage) * dt, scheme->diagonal * dt,
+                                  solver->stage ? scheme->below / scheme->diagonal : 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,15 +112,13 @@ static PetscErrorCode AfterStage(TS ts, PetscReal t, PetscInt index, Vec stages[
 
 static PetscErrorCode CheckStage(TSAdapt adapt, TS ts, PetscReal t, Vec stage, PetscBool *accept) {
   VetchSolver *solver;
-  PetscReal    change;
+  PetscReal    change = 0;
 
   PetscFunctionBeginUser;
   (void)adapt, (void)t, (void)stage;
   PetscCall(SolverOf(ts, &solver));
-  *accept = PETSC_TRUE;
-  if (solver->scheme->stages == 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VetchSystemStageChange(solver->system, &change));
-  solver->unresolved = (PetscBool)(solver->unresolved || change > UNRESOLVED);
+  if (solver->scheme->stages > 1 && !solver->unresolved) PetscCall(VetchSystemStageChange(solver->system, &change));
+  if (change > UNRESOLVED) solver->unresolved = PETSC_TRUE;
   *accept = (PetscBool)!solver->unresolved;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -155,7 +156,9 @@ PetscErrorCode VetchSolverCreate(MPI_Comm comm, PetscOptions options, const Vetc
   PetscCall(PetscLogEventRegister("VetchLinearize", PETSC_OBJECT_CLASSID, &solver->linearize_event));
   PetscCall(TSCreate(comm, &solver->ts));
   PetscCall(PetscObjectSetOptions((PetscObject)solver->ts, options));
-  PetscCall(VetchSchemeSetDefault(solver->ts, method->order));
+  PetscCall(VetchSchemeRegister());
+  PetscCall(TSSetType(solver->ts, VETCH_TS_TYPE));
+  solver->stages = method->order;
   PetscCall(TSGetAdapt(solver->ts, &adapt));
   PetscCall(TSGetSNES(solver->ts, &solver->snes));
   PetscCall(SNESGetLineSearch(solver->snes, &search));
@@ -171,12 +174,45 @@ PetscErrorCode VetchSolverCreate(MPI_Comm comm, PetscOptions options, const Vetc
   PetscCall(TSSetPostStage(solver->ts, AfterStage));
   PetscCall(SNESSetType(solver->snes, SNESNEWTONLS));
   PetscCall(SetNonlinearDefaults(solver->snes));
-  PetscCall(KSPSetType(solver->ksp, KSPGMRES));
+  PetscCall(VetchKrylovRegister());
+  PetscCall(KSPSetType(solver->ksp, method->flux == VETCH_FLUX_AP ? VETCH_KSP_TYPE : KSPGMRES));
   PetscCall(KSPSetPCSide(solver->ksp, PC_RIGHT));
   PetscCall(KSPSetTolerances(solver->ksp, 1e-6, PETSC_DEFAULT, PETSC_DEFAULT,
                              method->flux == VETCH_FLUX_AP ? MULTIGRID_ITERATIONS : OTHER_ITERATIONS));
   if (method->flux == VETCH_FLUX_AP) PetscCall(UseMultigrid(solver, pc));
   else PetscCall(PCSetType(pc, PCASM));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Vetch's own KSP has one way of working. An option that asks for another gets PETSc's GMRES.
+static PetscErrorCode ChooseKrylovType(VetchSolver *solver, PetscOptions options, const char prefix[]) {
+  static const char *const others[] = {"-ksp_pc_side",
+                                       "-ksp_norm_type",
+                                       "-ksp_gmres_modifiedgramschmidt",
+                                       "-ksp_gmres_classicalgramschmidt",
+                                       "-ksp_gmres_cgs_refinement_type",
+                                       "-ksp_gmres_preallocate",
+                                       "-ksp_gmres_haptol",
+                                       "-ksp_gmres_breakdown_tolerance",
+                                       "-ksp_monitor_singular_value",
+                                       "-ksp_view_singularvalues",
+                                       "-ksp_view_eigenvalues",
+                                       "-ksp_diagonal_scale",
+                                       "-snes_mf",
+                                       "-snes_fd"};
+  char                     type[64] = PCMG;
+  PetscBool                set;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetString(options, prefix, "-pc_type", type, sizeof type, &set));
+  if (set) PetscCall(KSPSetTolerances(solver->ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, OTHER_ITERATIONS));
+  PetscBool other = (PetscBool)(strcmp(type, PCMG) != 0);
+  if (!other) PetscCall(PetscOptionsGetBool(options, prefix, "-snes_mf_operator", &other, NULL));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(others) && !other; i++)
+    PetscCall(PetscOptionsHasName(options, prefix, others[i], &other));
+  if (other) PetscCall(KSPSetType(solver->ksp, KSPGMRES));
+  PetscCall(PetscOptionsHasName(options, prefix, "-ksp_type", &set));
+  if (set) PetscCall(KSPSetPCSide(solver->ksp, PC_SIDE_DEFAULT));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -195,13 +231,12 @@ PetscErrorCode VetchSolverSetFromOptions(VetchSolver *solver) {
   if (set) PetscCall(SNESSetType(solver->snes, type));
   PetscCall(SetNonlinearDefaults(solver->snes));
   PetscCall(VetchIterationInstall(solver));
-  PetscCall(PetscOptionsHasName(options, prefix, "-ksp_type", &set));
-  if (set) PetscCall(KSPSetPCSide(solver->ksp, PC_SIDE_DEFAULT));
-  PetscCall(PetscOptionsHasName(options, prefix, "-pc_type", &set));
-  if (set) PetscCall(KSPSetTolerances(solver->ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, OTHER_ITERATIONS));
+  PetscCall(ChooseKrylovType(solver, options, prefix));
+  PetscCall(VetchSchemePrepareOptions(solver->ts));
   PetscCall(TSSetFromOptions(solver->ts));
   PetscCall(VetchIterationUsesSweeps(solver, &sweeps));
   if (sweeps) PetscCall(KSPSetFromOptions(solver->ksp));
+  PetscCall(VetchKrylovSetFromOptions(solver->ksp));
   PetscCall(PetscOptionsHasName(options, prefix, "-ksp_rtol", &set));
   PetscCall(SNESKSPGetUseEW(solver->snes, &forcing));
   solver->fixed_linear_tolerance = (PetscBool)(set || forcing);
@@ -209,15 +244,16 @@ PetscErrorCode VetchSolverSetFromOptions(VetchSolver *solver) {
   PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTNONE, &set));
   PetscCheck(set, PetscObjectComm((PetscObject)adapt), PETSC_ERR_USER_INPUT,
              "-ts_adapt_type must be none: -cfl or -ts_dt sets the step");
-  PetscCall(VetchSchemeOf(solver->ts, &solver->scheme));
+  PetscCall(VetchSchemeFind(solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode VetchSolverSetSystem(VetchSolver *solver, VetchSystem *sys) {
   PetscFunctionBeginUser;
   if (solver->system) PetscCall(TSReset(solver->ts));
+  PetscCall(VetchKrylovSetSystem(solver->ksp, NULL));
   PetscCall(VecDestroy(&solver->unknowns));
-  PetscCall(VecDestroy(&solver->point));
+
   PetscCall(VecDestroy(&solver->residual));
   PetscCall(MatDestroy(&solver->jacobian));
   PetscCall(MatDestroy(&solver->assembled));
@@ -233,7 +269,7 @@ PetscErrorCode VetchSolverSetSystem(VetchSolver *solver, VetchSystem *sys) {
   PetscCall(MatShellSetOperation(solver->jacobian, MATOP_MULT, (void (*)(void))ApplyJacobian));
   PetscCall(MatSetBlockSize(solver->jacobian, VETCH_UNKNOWNS));
   PetscCall(MatCreateVecs(solver->jacobian, &solver->unknowns, &solver->residual));
-  PetscCall(VecDuplicate(solver->unknowns, &solver->point));
+
   PetscCall(TSSetIFunction(solver->ts, NULL, FormResidual, solver));
   PetscCall(TSSetIJacobian(solver->ts, solver->jacobian, solver->jacobian, FormJacobian, solver));
   PetscCall(TSSetSolution(solver->ts, solver->unknowns));
@@ -251,7 +287,7 @@ PetscErrorCode VetchSolverClear(VetchSolver *solver) {
 
 // The user may have changed the solvers since the last step. -pc_type mg means Vetch's own multigrid.
 static PetscErrorCode PrepareLinearSolver(VetchSolver *solver) {
-  PetscBool mg, shell, none;
+  PetscBool mg, shell, none, own_krylov, free_operator, free_matrix;
   void     *owner = NULL;
   PC        pc;
 
@@ -259,12 +295,16 @@ static PetscErrorCode PrepareLinearSolver(VetchSolver *solver) {
   PetscCall(KSPGetPC(solver->ksp, &pc));
   PetscCall(PCSetFailedReason(pc, PC_NOERROR));  // additive Schwarz would remember a zero pivot for ever
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &mg));
-  PetscCheck(!mg || solver->system->multigrid, solver->system->grid->comm, PETSC_ERR_USER_INPUT,
+  PetscCheck(!mg || solver->system->cycle, solver->system->grid->comm, PETSC_ERR_USER_INPUT,
              "-pc_type is mg, which does not converge with -rad_flux hlle; use asm, lu or another of PETSc's");
   if (mg) PetscCall(UseMultigrid(solver, pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &shell));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCNONE, &none));
   if (shell) PetscCall(PCShellGetContext(pc, &owner));
+  PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, VETCH_KSP_TYPE, &own_krylov));
+  PetscCall(SNESGetUseMatrixFree(solver->snes, &free_operator, &free_matrix));
+  if (own_krylov && (owner != solver || free_operator || free_matrix)) PetscCall(KSPSetType(solver->ksp, KSPGMRES));
+  PetscCall(VetchKrylovSetSystem(solver->ksp, solver->system));
   if (owner == solver || none || solver->assembled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VetchSystemCreateMatrix(solver->system, &solver->assembled));
   PetscCall(TSSetIJacobian(solver->ts, NULL, solver->assembled, FormJacobian, solver));
@@ -323,7 +363,7 @@ PetscErrorCode VetchSolverStep(VetchSolver *solver, PetscBool lagged, VetchFault
   TSConvergedReason reason;
 
   PetscFunctionBeginUser;
-  PetscCall(VetchSchemeOf(solver->ts, &solver->scheme));
+  PetscCall(VetchSchemeFind(solver));
   PetscCall(VetchIterationInstall(solver));
   PetscCall(VetchIterationUsesSweeps(solver, &sys->frozen));
   sys->lagged = (PetscBool)(lagged && sys->frozen);
@@ -331,6 +371,7 @@ PetscErrorCode VetchSolverStep(VetchSolver *solver, PetscBool lagged, VetchFault
   solver->stage = 0;
   solver->unresolved = PETSC_FALSE;
   PetscCall(PrepareLinearSolver(solver));
+
   PetscCall(SetClock(solver->ts, sys->step));
   PetscCall(KSPGetTotalIterations(solver->ksp, &before));
   PetscCall(TSStep(solver->ts));

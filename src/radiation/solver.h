@@ -12,6 +12,13 @@ typedef struct {
   PetscReal   weight[2];
 } VetchScheme;
 
+// As a share of the step.
+static inline PetscReal VetchStageTime(const VetchScheme *scheme, int stage) {
+  return scheme->diagonal + (stage ? scheme->below : 0);
+}
+
+#define VETCH_TS_TYPE "vetch"
+
 typedef struct {
   TS            ts;
   SNES          snes;
@@ -26,10 +33,10 @@ typedef struct {
 
   const VetchScheme *scheme;
   int                stage;
+  int                stages;      // that a TS of Vetch's own type takes
   PetscBool          unresolved;  // a step of two stages changed too much to be trusted
 
-  // The linearisation point, and the residual there
-  Vec point, residual;
+  Vec residual;  // at the linearisation point
   enum { VETCH_POINT_NONE, VETCH_POINT_MOVING, VETCH_POINT_SET } point_state;
   PetscBool     point_is_new, assembled_at_point;
   VetchProgress first, progress;  // the largest with which a stage of this step began, and the present
@@ -58,8 +65,13 @@ PETSC_INTERN PetscErrorCode VetchIterationMoveTo(VetchSolver *solver, Vec x);
 PETSC_INTERN PetscErrorCode VetchIterationUsesSweeps(VetchSolver *solver, PetscBool *sweeps);
 
 // scheme.c
-PETSC_INTERN PetscErrorCode VetchSchemeSetDefault(TS ts, int order);
-// Refuses a TS type whose stages the ledger cannot follow.
-PETSC_INTERN PetscErrorCode VetchSchemeOf(TS ts, const VetchScheme **scheme);
+PETSC_INTERN PetscErrorCode VetchSchemeRegister(void);
+// Gives -ts_type arkimex its default scheme, before the TS reads its options.
+PETSC_INTERN PetscErrorCode VetchSchemePrepareOptions(TS ts);
+// Sets the solver's scheme. Refuses a TS type whose stages the ledger cannot follow.
+PETSC_INTERN PetscErrorCode VetchSchemeFind(VetchSolver *solver);
+
+// stepper.c
+PETSC_INTERN PetscErrorCode VetchStepperConstruct(TS ts);
 
 #endif

@@ -2,14 +2,9 @@
 
 static PetscErrorCode EvaluationAllocate(size_t cells, VetchEvaluation *e) {
   PetscFunctionBeginUser;
-  PetscCall(PetscCalloc4(VETCH_RAD_FIELDS * cells, &e->moments, cells, &e->absorption, cells, &e->extinction,
-                         VETCH_TERM_FIELDS * cells, &e->terms));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode EvaluationFree(VetchEvaluation *e) {
-  PetscFunctionBeginUser;
-  PetscCall(PetscFree4(e->moments, e->absorption, e->extinction, e->terms));
+  PetscCall(VetchAllocateZeros((VETCH_RAD_FIELDS + 2) * cells, &e->moments));
+  e->absorption = e->moments + VETCH_RAD_FIELDS * cells;
+  e->extinction = e->absorption + cells;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -18,6 +13,8 @@ PetscErrorCode VetchSystemCreate(DM dm, const VetchRadiationModel *model, VetchS
   PetscCall(PetscNew(system));
   VetchSystem *sys = *system;
   sys->model = model;
+  PetscCall(PetscLogEventRegister("VetchCycle", PETSC_OBJECT_CLASSID, &sys->cycle_event));
+  PetscCall(PetscLogEventRegister("VetchJacobian", PETSC_OBJECT_CLASSID, &sys->jacobian_event));
   PetscCall(VetchMeshClone(dm, VETCH_UNKNOWNS, &sys->dm));
   PetscCall(VetchMeshGetGrid(sys->dm, &sys->grid));
   sys->num_cells = sys->grid->num_blocks * sys->grid->block_cells;
@@ -26,11 +23,14 @@ PetscErrorCode VetchSystemCreate(DM dm, const VetchRadiationModel *model, VetchS
   PetscCall(VetchHaloCreate(dm, 1, 1, VETCH_GHOST_LAYERS, sys->backdrop.periodic, &sys->near));
   PetscCall(VetchHaloCreate(dm, 1, 2, VETCH_GHOST_LAYERS_LINEAR, sys->backdrop.periodic, &sys->far));
   PetscCall(VetchHaloCreate(dm, 2, 1, VETCH_GHOST_LAYERS, sys->backdrop.periodic, &sys->pair));
-  if (model->method.flux == VETCH_FLUX_AP) PetscCall(VetchSystemCreateMultigrid(sys));
+  if (model->method.flux == VETCH_FLUX_AP) PetscCall(VetchCycleCreate(sys->dm, model, &sys->backdrop, &sys->cycle));
 
   const size_t cells = sys->num_cells,
                scratch = VETCH_SCRATCH_FIELDS * sys->grid->block_cells + 2 * VetchTileShapeOf(&sys->grid->spec, 2).size;
-  PetscCall(PetscCalloc3(VETCH_CELL_FIELDS * cells, &sys->cells, cells, &sys->scale, scratch, &sys->scratch));
+  PetscCall(VetchAllocateZeros(VETCH_CELL_FIELDS * cells, &sys->cells));
+  PetscCall(VetchAllocateZeros(VETCH_TERM_FIELDS * cells, &sys->terms));
+  PetscCall(VetchAllocateZeros(cells, &sys->scale));
+  PetscCall(VetchAllocateZeros(scratch, &sys->scratch));
   PetscCall(EvaluationAllocate(cells, &sys->point));
   PetscCall(EvaluationAllocate(cells, &sys->trial));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -41,14 +41,11 @@ PetscErrorCode VetchSystemDestroy(VetchSystem **system) {
 
   PetscFunctionBeginUser;
   if (!sys) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(EvaluationFree(&sys->point));
-  PetscCall(EvaluationFree(&sys->trial));
-  PetscCall(PetscFree3(sys->cells, sys->scale, sys->scratch));
-  PetscCall(PetscFree(sys->perturbed_terms));
-  PetscCall(VetchMultigridDestroy(&sys->multigrid));
-  PetscCall(VetchGraphClear(&sys->graph));
+  void *const arrays[] = {sys->point.moments,   sys->trial.moments, sys->cells,  sys->terms,
+                          sys->perturbed_terms, sys->scale,         sys->scratch};
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(arrays); i++) PetscCall(VetchFree(arrays[i]));
+  PetscCall(VetchCycleDestroy(&sys->cycle));
   PetscCall(VetchGraphClear(&sys->cell_graph));
-  PetscCall(VetchSmootherDestroy(&sys->smoother));
   PetscCall(VetchBackdropClear(&sys->backdrop));
   PetscCall(VetchHaloDestroy(&sys->near));
   PetscCall(VetchHaloDestroy(&sys->far));
@@ -69,14 +66,75 @@ void VetchSystemUnpack(const VetchSystem *sys, const PetscReal unknowns[], Petsc
   }
 }
 
-void VetchSystemPack(const VetchSystem *sys, const PetscReal *restrict moments, const PetscReal *restrict gas,
-                     PetscInt block, PetscReal unknowns[]) {
+static inline void Pack(const VetchSystem *sys, const PetscReal *restrict moments, const PetscReal *restrict gas,
+                        bool               add, PetscReal *restrict u) {
   const PetscInt  n = sys->grid->block_cells;
   const PetscReal per_unit = 1 / sys->unit, per_gas_unit = 1 / sys->gas_unit;
-  PetscReal      *u = VetchPart(sys, unknowns, VETCH_UNKNOWNS, block);
   for (PetscInt i = 0; i < n; i++, u += VETCH_UNKNOWNS) {
-    for (int f = 0; f < VETCH_RAD_FIELDS; f++) u[f] = per_unit * moments[f * n + i];
-    u[VETCH_UNKNOWN_GAS] = per_gas_unit * gas[i];
+    for (int f = 0; f < VETCH_RAD_FIELDS; f++) u[f] = (add ? u[f] : 0) + per_unit * moments[f * n + i];
+    u[VETCH_UNKNOWN_GAS] = (add ? u[VETCH_UNKNOWN_GAS] : 0) + per_gas_unit * gas[i];
+  }
+}
+
+void VetchSystemPack(const VetchSystem *sys, const PetscReal moments[], const PetscReal gas[], PetscInt block,
+                     PetscReal unknowns[]) {
+  Pack(sys, moments, gas, false, VetchPart(sys, unknowns, VETCH_UNKNOWNS, block));
+}
+
+void VetchSystemAddPacked(const VetchSystem *sys, const PetscReal moments[], const PetscReal gas[], PetscInt block,
+                          PetscReal unknowns[]) {
+  Pack(sys, moments, gas, true, VetchPart(sys, unknowns, VETCH_UNKNOWNS, block));
+}
+
+PetscErrorCode VetchSystemGetPoint(const VetchSystem *sys, Vec unknowns) {
+  PetscReal *u;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetArrayWrite(unknowns, &u));
+  for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
+    VetchSystemPack(sys, VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b), VetchCells(sys, b, VETCH_CELL_GAS), b,
+                    u);
+  }
+  PetscCall(VecRestoreArrayWrite(unknowns, &u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Bits are compared, so that a point with NaN is still recognised.
+PetscErrorCode VetchSystemIsAt(const VetchSystem *sys, Vec unknowns, PetscBool *same) {
+  const size_t     field = sys->grid->block_cells * sizeof(PetscReal);
+  const PetscReal *u;
+  PetscReal       *gas = VetchScratch(sys, VETCH_UNKNOWN_GAS);
+
+  PetscFunctionBeginUser;
+  *same = PETSC_TRUE;
+  PetscCall(VecGetArrayRead(unknowns, &u));
+  for (PetscInt b = 0; b < sys->grid->num_blocks && *same; b++) {
+    VetchSystemUnpack(sys, u, b, sys->scratch, gas);
+    *same = (PetscBool)(!memcmp(sys->scratch, VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b),
+                                VETCH_RAD_FIELDS * field) &&
+                        !memcmp(gas, VetchCells(sys, b, VETCH_CELL_GAS), field));
+  }
+  PetscCall(VecRestoreArrayRead(unknowns, &u));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, same, 1, MPIU_BOOL, MPI_LAND, sys->grid->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const PetscReal *VetchSystemGasOf(const VetchSystem *sys, const PetscReal unknowns[], PetscInt b) {
+  const PetscReal *u = VetchPart(sys, unknowns, VETCH_UNKNOWNS, b) + VETCH_UNKNOWN_GAS;
+  PetscReal *restrict gas = VetchScratch(sys, VETCH_UNKNOWNS);
+  for (PetscInt i = 0; i < sys->grid->block_cells; i++) gas[i] = sys->gas_unit * u[VETCH_UNKNOWNS * i];
+  return gas;
+}
+
+void VetchSystemStoreRows(const VetchSystem *sys, PetscInt b, const PetscReal rows[], bool weighted,
+                          PetscReal residual[]) {
+  const PetscInt   n = sys->grid->block_cells;
+  const PetscReal *weights = VetchCells(sys, b, VETCH_CELL_ENERGY_WEIGHT);
+  PetscReal *restrict r = VetchPart(sys, residual, VETCH_UNKNOWNS, b);
+  for (PetscInt i = 0; i < n; i++) {
+#pragma GCC unroll 5
+    for (int f = 0; f < VETCH_UNKNOWNS; f++)
+      r[VETCH_UNKNOWNS * i + f] = rows[f * n + i] * (weighted ? weights[VetchWeightOf(f) * n + i] : 1);
   }
 }
 

@@ -11,11 +11,12 @@
 #ifndef VETCH_RADIATION_SYSTEM_H
 #define VETCH_RADIATION_SYSTEM_H
 
+#include "mesh/aligned.h"
 #include "mesh/halo.h"
 #include "physics/exchange.h"
 #include "physics/flux.h"
-#include "radiation/multigrid.h"
-#include "radiation/smoother.h"
+#include "radiation/cycle.h"
+#include "radiation/stencil.h"
 #include "radiation/transport.h"
 
 enum { VETCH_UNKNOWN_GAS = VETCH_RAD_FIELDS, VETCH_UNKNOWNS };
@@ -31,9 +32,10 @@ typedef enum {
   VETCH_CELL_SKIN,  // a factor on the extinction
   // Fixed through a stage
   VETCH_CELL_DENSITY,
-  VETCH_CELL_GAS_BASE,  // de/ds is shift (e - this)
+  VETCH_CELL_GAS_BASE,    // de/ds is shift (e - this)
+  VETCH_CELL_LIGHT_BASE,  // the same for each moment
   // At the linearisation point
-  VETCH_CELL_GAS,
+  VETCH_CELL_GAS = VETCH_CELL_LIGHT_BASE + VETCH_RAD_FIELDS,
   VETCH_CELL_FRONT,             // the least temperature at which the extinction is judged
   VETCH_CELL_COOLING_SLOPE,     // -dq/de
   VETCH_CELL_EXTINCTION_SLOPE,  // dsigma/de
@@ -52,7 +54,7 @@ static inline int VetchWeightOf(int row) { return row == VETCH_RAD_ENERGY ? 0 : 
 
 // The unknowns as fields in cgs, and what follows from them.
 typedef struct {
-  PetscReal *moments, *absorption, *extinction, *terms;
+  PetscReal *moments, *absorption, *extinction;
 } VetchEvaluation;
 
 // How far the linearisation point is from the solution.
@@ -69,10 +71,8 @@ typedef struct {
   PetscInt                   num_cells;
   VetchBackdrop              backdrop;
   VetchTransport             transport;
-  VetchSmoother              smoother;    // may be NULL
-  VetchGraph                 graph;       // the multigrid's first
   VetchGraph                 cell_graph;  // made for an assembled matrix
-  VetchMultigrid             multigrid;   // NULL for the hlle flux, on which it fails
+  VetchCycle                 cycle;       // NULL for the hlle flux, on which multigrid fails
   VetchHalo                  near, far;   // of one field, one and two cells deep
   VetchHalo                  pair;        // of two fields, one cell deep
 
@@ -90,12 +90,24 @@ typedef struct {
   PetscReal      *cells;
   PetscReal      *scale, faintest;  // the local size of E is their sum
   VetchEvaluation point, trial;
-  PetscReal      *perturbed_terms;      // allocated on first use
-  VetchEdgeFlow   edge, edge_integral;  // at the point, and over the step
-  PetscReal      *scratch;              // for one block
+  PetscReal      *terms, *perturbed_terms;  // at the point; the second are allocated on first use
+  VetchEdgeFlow   edge, edge_integral;      // at the point, and over the step
+  PetscReal      *scratch;                  // for one block
+
+  PetscReal largest_row;  // of this rank's radiation rows at the point, unweighted and times the cell's width
+  PetscReal change_unit;  // of the moments that answer weighted rows, in single precision
+  PetscBool proposed;     // the trial moments are the multigrid's answer to the residual at the point
+
+  PetscLogEvent cycle_event, jacobian_event;
 } VetchSystem;
 
 #define VETCH_SCRATCH_FIELDS 12
+#define VETCH_HEADROOM 0x1p20  // the size of the largest in single precision, which leaves room for the faintest
+
+// A power of two, so that a change of units is exact.
+static inline PetscReal VetchUnitNear(PetscReal size) {
+  return size > 1e-200 && size < 1e200 ? ldexp(1, ilogb(size)) : 1;
+}
 
 static inline PetscReal *VetchCells(const VetchSystem *sys, PetscInt block, int field) {
   return sys->cells + VetchFieldOffset(sys->grid, VETCH_CELL_FIELDS, block, field);
@@ -109,7 +121,7 @@ static inline PetscReal *VetchScratch(const VetchSystem *sys, int field) {
 }
 
 // Room for the VetchMotionField of each cell, until the step's first solve.
-static inline PetscReal *VetchMotion(const VetchSystem *sys) { return sys->trial.terms; }
+static inline PetscReal *VetchMotion(const VetchSystem *sys) { return sys->terms; }
 _Static_assert((int)VETCH_MOTION_FIELDS <= VETCH_TERM_FIELDS, "the motion must fit");
 
 // a.b for cell i of two three-field arrays of n cells.
@@ -149,11 +161,22 @@ static inline VetchResponse VetchResponseOf(PetscReal shift, PetscReal cooling_s
 // system.c
 PETSC_INTERN PetscErrorCode VetchSystemCreate(DM dm, const VetchRadiationModel *model, VetchSystem **sys);
 PETSC_INTERN PetscErrorCode VetchSystemDestroy(VetchSystem **sys);
-// Between a vector of unknowns, or a rate of them, and a block's fields.
+// Between a vector of unknowns and a block's fields.
 PETSC_INTERN void VetchSystemUnpack(const VetchSystem *sys, const PetscReal unknowns[], PetscInt block,
                                     PetscReal moments[], PetscReal gas[]);
 PETSC_INTERN void VetchSystemPack(const VetchSystem *sys, const PetscReal moments[], const PetscReal gas[],
                                   PetscInt block, PetscReal unknowns[]);
+
+PETSC_INTERN void VetchSystemAddPacked(const VetchSystem *sys, const PetscReal moments[], const PetscReal gas[],
+                                       PetscInt block, PetscReal unknowns[]);
+// Packs the linearisation point, or compares some unknowns with it.
+PETSC_INTERN PetscErrorCode VetchSystemGetPoint(const VetchSystem *sys, Vec unknowns);
+PETSC_INTERN PetscErrorCode VetchSystemIsAt(const VetchSystem *sys, Vec unknowns, PetscBool *same);
+// The gas alone, in the scratch field after the unknowns'.
+PETSC_INTERN const PetscReal *VetchSystemGasOf(const VetchSystem *sys, const PetscReal unknowns[], PetscInt block);
+// Interleaves a block's rows, given as fields.
+PETSC_INTERN void VetchSystemStoreRows(const VetchSystem *sys, PetscInt block, const PetscReal rows[], bool weighted,
+                                       PetscReal residual[]);
 
 // The largest `scale` among each cell's neighbours, once the near halo has exchanged it. Uses the scratch beyond its
 // first field.
@@ -198,9 +221,14 @@ PETSC_INTERN PetscErrorCode VetchFrontClear(const VetchSystem *sys, PetscInt blo
 // Then comes VetchSystemResidual() at the point, and VetchSystemWeigh().
 PETSC_INTERN PetscErrorCode VetchSystemMovePoint(VetchSystem *sys, Vec unknowns, PetscBool settle, PetscReal tolerance);
 // At the point the rows are left unweighted.
-PETSC_INTERN PetscErrorCode VetchSystemResidual(VetchSystem *sys, PetscBool at_point, Vec unknowns, Vec rates,
-                                                Vec residual);
+PETSC_INTERN PetscErrorCode VetchSystemResidual(VetchSystem *sys, PetscBool at_point, Vec unknowns, Vec residual);
+
+// jacobian.c
 PETSC_INTERN PetscErrorCode VetchSystemApplyJacobian(VetchSystem *sys, Vec change, Vec result);
+// The same for the preconditioner's answer to some short rows, whose moments are the trial ones times a power of two.
+// Also gives those moments, in the unit of change.
+PETSC_INTERN PetscErrorCode VetchSystemApplyToTrial(VetchSystem *sys, const float rows[], PetscReal factor,
+                                                    float moments[], float result[]);
 
 // weights.c
 // Chooses the rows' weights, and applies them to the residual at the point.
@@ -208,14 +236,17 @@ PETSC_INTERN PetscErrorCode VetchSystemWeigh(VetchSystem *sys, Vec residual, Vet
 // The largest entry of a change of the unknowns, relative to the local size of each.
 PETSC_INTERN PetscErrorCode VetchSystemRelativeSize(const VetchSystem *sys, Vec change, PetscReal *size);
 
-// precondition.c
-PETSC_INTERN PetscErrorCode VetchSystemCreateMultigrid(VetchSystem *sys);
+// precondition.c. Short rows are weighted ones as fields, in single precision.
+PETSC_INTERN PetscErrorCode VetchSystemShorten(const VetchSystem *sys, Vec residual, PetscReal factor, float rows[]);
 // The part of the absorption that the gas keeps, at the point. It lasts until the next trial evaluation.
 PETSC_INTERN PetscErrorCode VetchSystemKeptAbsorption(const VetchSystem *sys, const PetscReal **absorption);
-// Brings the multigrid to the point.
-PETSC_INTERN PetscErrorCode VetchSystemSetUpMultigrid(VetchSystem *sys);
-// One cycle for a residual's radiation rows. It leaves its result as the trial moments.
-PETSC_INTERN PetscErrorCode VetchSystemCycle(VetchSystem *sys, Vec residual, PetscBool weighted);
+// Brings the multigrid to the point, and sets the trial moments to its answer to the unweighted residual there.
+PETSC_INTERN PetscErrorCode VetchSystemPropose(VetchSystem *sys, Vec residual);
+// Sets the trial moments to the multigrid's answer to short rows. NULL means those in the cycle's right-hand side.
+PETSC_INTERN PetscErrorCode VetchSystemCycle(VetchSystem *sys, const float rows[]);
+// Replaces a block's weighted gas rows by the change of the gas that answers them, given that of E.
+PETSC_INTERN void           VetchSystemAnswerGas(const VetchSystem *sys, PetscInt block, const PetscReal energy[],
+                                                 PetscReal gas[]);
 PETSC_INTERN PetscErrorCode VetchSystemPrecondition(VetchSystem *sys, Vec residual, Vec change);
 
 // assemble.c

@@ -1,5 +1,6 @@
 #include "radiation/transport.h"
 
+#include "mesh/aligned.h"
 #include "mesh/reflux.h"
 #include "radiation/edge.h"
 
@@ -18,6 +19,7 @@ struct _n_VetchTransport {
   Input                      moments, extinction;
   PetscReal                 *fluxes;  // a tile
   VetchReflux                reflux;
+  PetscReal                 *terms;  // of one block, and then of each that must wait for finer neighbours
 };
 
 static PetscErrorCode InputCreate(VetchTransport t, DM dm, PetscInt fields, VetchGhostRule rule, Input *input) {
@@ -25,6 +27,13 @@ static PetscErrorCode InputCreate(VetchTransport t, DM dm, PetscInt fields, Vetc
   PetscCall(VetchHaloCreate(dm, fields, VETCH_TILE_DEPTH, rule, t->backdrop->periodic, &input->halo));
   PetscCall(PetscCalloc1(fields * t->shape.size, &input->tile));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static bool BordersFiner(VetchTransport t, PetscInt b) {
+  for (int face = 0; face < 2 * t->grid->spec.dim; face++) {
+    if (VetchFaceKindFor(&t->grid->blocks[b], face, t->backdrop->periodic) == VETCH_FACE_FINER) return true;
+  }
+  return false;
 }
 
 PetscErrorCode VetchTransportCreate(DM dm, const VetchRadiationModel *model, const VetchBackdrop *backdrop,
@@ -44,6 +53,9 @@ PetscErrorCode VetchTransportCreate(DM dm, const VetchRadiationModel *model, con
   PetscCall(InputCreate(t, dm, 1, VETCH_GHOST_LAYERS, &t->extinction));
   PetscCall(PetscCalloc1(VETCH_FACE_FIELDS * t->shape.size, &t->fluxes));
   PetscCall(VetchRefluxCreate(dm, VETCH_FACE_FIELDS, t->backdrop->periodic, &t->reflux));
+  PetscInt places = 1;
+  for (PetscInt b = 0; b < t->grid->num_blocks; b++) places += BordersFiner(t, b);
+  PetscCall(VetchAllocate(VetchFieldOffset(t->grid, VETCH_TERM_FIELDS, places, 0), &t->terms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -58,6 +70,7 @@ PetscErrorCode VetchTransportDestroy(VetchTransport *transport) {
     PetscCall(PetscFree(inputs[i]->tile));
   }
   PetscCall(PetscFree(t->fluxes));
+  PetscCall(VetchFree(t->terms));
   PetscCall(VetchRefluxDestroy(&t->reflux));
   PetscCall(PetscFree(*transport));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -112,7 +125,7 @@ static void SetForce(const VetchAxisView *v, bool from_faces, PetscReal *restric
 static void StoreJumpFluxes(VetchTransport t, const VetchAxisView *v, PetscInt block, int side) {
   PetscReal *stored = VetchRefluxFace(t->reflux, block, 2 * v->axis + side);
   if (!stored) return;
-  const int count = VetchLayerCells(v);
+  const PetscInt count = VetchFaceCells(t->grid, 2 * v->axis);
   VETCH_FOR_LAYER(face, v, side * v->cells[v->axis]) {
     for (int f = 0; f < VETCH_FACE_FIELDS; f++) stored[f * count + face.m] = Field(t, t->fluxes, f)[face.index];
   }
@@ -144,7 +157,7 @@ static PetscErrorCode ApplyToBlock(VetchTransport t, VetchTransportInput input, 
 
   PetscFunctionBeginUser;
   t->rule = (VetchFaceRule){t->model->method.flux, t->model->method.wave_speed, t->backdrop->moving,
-                            t->backdrop->sloped[b], input.order == 2 && t->backdrop->sloped[b]};
+                            t->backdrop->sloped[b], t->backdrop->order == 2 && t->backdrop->sloped[b]};
   VetchBackdropPrefetch(t->backdrop, b);
   VetchHaloGather(t->moments.halo, input.moments, b, t->moments.tile);
   VetchHaloGather(t->extinction.halo, input.extinction, b, t->extinction.tile);
@@ -164,10 +177,10 @@ static PetscErrorCode ApplyToBlock(VetchTransport t, VetchTransportInput input, 
 
 // Makes a coarse face's fluxes the mean of the fine ones.
 static void CorrectJump(VetchTransport t, PetscInt b, int face, const PetscReal extinction[], PetscReal terms[]) {
-  const int           axis = face / 2, side = face % 2, *n = t->grid->spec.block;
+  const int           axis = face / 2, side = face % 2;
   const PetscInt      cells = t->grid->block_cells;
-  const VetchAxisView own = {.axis = axis, .cells = {n[0], n[1], n[2]}, .stride = {1, n[0], n[0] * n[1]}};
-  const int           count = VetchLayerCells(&own);
+  const VetchAxisView own = VetchShapeView(&t->grid->spec, VetchTileShapeOf(&t->grid->spec, 0), axis);
+  const PetscInt      count = VetchFaceCells(t->grid, face);
   const PetscReal *change = VetchRefluxFace(t->reflux, b, face), scale = (2 * side - 1) / t->grid->blocks[b].dx[axis];
   VETCH_FOR_LAYER(at, &own, VetchLayerInside(&own, side, 0)) {
     const PetscInt i = at.index, m = at.m;
@@ -177,26 +190,34 @@ static void CorrectJump(VetchTransport t, PetscInt b, int face, const PetscReal 
   }
 }
 
-PetscErrorCode VetchTransportApply(VetchTransport t, VetchTransportInput input, PetscReal terms[],
-                                   VetchEdgeFlow *edge) {
+static PetscReal *PlaceOf(VetchTransport t, VetchTransportOutput output, PetscInt b, PetscInt place) {
+  return output.terms ? output.terms + VetchFieldOffset(t->grid, VETCH_TERM_FIELDS, b, 0)
+                      : t->terms + VetchFieldOffset(t->grid, VETCH_TERM_FIELDS, place, 0);
+}
+
+PetscErrorCode VetchTransportApply(VetchTransport t, VetchTransportInput input, VetchTransportOutput output) {
   const VetchGrid *grid = t->grid;
   VetchEdgeFlow    flow = {0};
 
   PetscFunctionBeginUser;
-
   PetscCall(VetchHaloExchange(t->moments.halo, input.moments));
   PetscCall(VetchHaloExchange(t->extinction.halo, input.extinction));
-  for (PetscInt b = 0; b < grid->num_blocks; b++) {
-    PetscCall(ApplyToBlock(t, input, b, terms + VetchFieldOffset(grid, VETCH_TERM_FIELDS, b, 0), &flow));
+  for (PetscInt b = 0, waiting = 0; b < grid->num_blocks; b++) {
+    const bool waits = BordersFiner(t, b);
+    PetscReal *terms = PlaceOf(t, output, b, waits ? ++waiting : 0);
+    PetscCall(ApplyToBlock(t, input, b, terms, &flow));
+    if (!waits && output.finish) output.finish(output.ctx, b, terms);
   }
   PetscCall(VetchRefluxExchange(t->reflux));
-  for (PetscInt b = 0; b < grid->num_blocks; b++) {
+  for (PetscInt b = 0, waiting = 0; b < grid->num_blocks; b++) {
+    if (!BordersFiner(t, b)) continue;
+    PetscReal *terms = PlaceOf(t, output, b, ++waiting);
     for (int face = 0; face < 2 * grid->spec.dim; face++) {
-      if (VetchFaceKindFor(&grid->blocks[b], face, t->backdrop->periodic) != VETCH_FACE_FINER) continue;
-      CorrectJump(t, b, face, input.extinction + VetchFieldOffset(grid, 1, b, 0),
-                  terms + VetchFieldOffset(grid, VETCH_TERM_FIELDS, b, 0));
+      if (VetchFaceKindFor(&grid->blocks[b], face, t->backdrop->periodic) == VETCH_FACE_FINER)
+        CorrectJump(t, b, face, input.extinction + VetchFieldOffset(grid, 1, b, 0), terms);
     }
+    if (output.finish) output.finish(output.ctx, b, terms);
   }
-  if (edge) *edge = flow;
+  if (output.edge) *output.edge = flow;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -21,20 +21,29 @@ typedef struct {
 } VetchEdgeFlow;
 
 typedef struct {
-  int              order;
   const PetscReal *moments, *extinction;
   PetscBool        homogeneous;  // leave out what the boundaries send in
   PetscReal        t;
 } VetchTransportInput;
+
+// Any of these may be NULL.
+typedef struct {
+  PetscReal     *terms;
+  VetchEdgeFlow *edge;
+  // Gets each block's terms once they are complete, most of them still in the cache. If they are not being kept, it
+  // may overwrite them.
+  void (*finish)(void *ctx, PetscInt block, PetscReal terms[]);
+  void *ctx;
+} VetchTransportOutput;
 
 typedef struct _n_VetchTransport *VetchTransport;
 
 // All are collective. The model and the backdrop must outlive the object.
 PETSC_INTERN PetscErrorCode VetchTransportCreate(DM dm, const VetchRadiationModel *model, const VetchBackdrop *backdrop,
                                                  VetchTransport *transport);
-// `edge` may be NULL.
-PETSC_INTERN PetscErrorCode VetchTransportApply(VetchTransport transport, VetchTransportInput input, PetscReal terms[],
-                                                VetchEdgeFlow *edge);
+
+PETSC_INTERN PetscErrorCode VetchTransportApply(VetchTransport transport, VetchTransportInput input,
+                                                VetchTransportOutput output);
 PETSC_INTERN PetscErrorCode VetchTransportDestroy(VetchTransport *transport);
 
 #endif

@@ -53,8 +53,8 @@ static void SetScale(const VetchSystem *sys, PetscInt b, const PetscReal residua
                                                                     VetchCells(sys, b, VETCH_CELL_ENERGY_WEIGHT);
   PetscReal most = largest->scale, most_change = largest->change;
 
-  if (!sys->multigrid) GuessChange(sys, b, residual, change);
-  for (PetscInt i = 0; i < n && sys->multigrid; i++)
+  if (!sys->cycle) GuessChange(sys, b, residual, change);
+  for (PetscInt i = 0; i < n && sys->cycle; i++)
     change[i] = fabs(VetchPart(sys, sys->trial.moments, VETCH_RAD_FIELDS, b)[i]);
 #pragma omp simd reduction(max : most, most_change)
   for (PetscInt i = 0; i < n; i++) {
@@ -71,7 +71,7 @@ enum { SUM_RESIDUAL, SUM_CHANGE, SUM_SCALE, SUM_NONLINEAR, SUM_GAS_CHANGE, SUMS 
 static void SetWeights(const VetchSystem *sys, PetscInt b, PetscReal faintest, PetscReal sums[SUMS]) {
   const VetchEos   eos = sys->model->eos;
   const PetscInt   n = sys->grid->block_cells;
-  const bool       hlle = !sys->multigrid;
+  const bool       hlle = !sys->cycle;
   const PetscReal *absorption = VetchPart(sys, sys->point.absorption, 1, b),
                   *extinction = VetchPart(sys, sys->point.extinction, 1, b);
   const PetscReal *scale = VetchPart(sys, sys->scale, 1, b), *nearby = sys->scratch, shift = sys->shift;
@@ -128,12 +128,13 @@ PetscErrorCode VetchSystemWeigh(VetchSystem *sys, Vec residual, VetchProgress *p
   PetscReal sums[SUMS] = {0}, *r;
 
   PetscFunctionBeginUser;
-  if (sys->multigrid) PetscCall(VetchSystemCycle(sys, residual, PETSC_FALSE));
+  if (sys->cycle) PetscCall(VetchSystemPropose(sys, residual));
   PetscCall(VecGetArray(residual, &r));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) SetScale(sys, b, r, &largest);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &largest, 2, MPIU_REAL, MPI_MAX, sys->grid->comm));
   sys->faintest =
-      VetchMax(sys->multigrid ? FAINTEST * largest.scale : FAINTEST_HLLE * largest.scale + largest.change, 1e-150);
+      VetchMax(sys->cycle ? FAINTEST * largest.scale : FAINTEST_HLLE * largest.scale + largest.change, 1e-150);
+  sys->change_unit = VetchUnitNear(largest.scale + sys->faintest) / VETCH_HEADROOM;
   PetscCall(VetchHaloExchange(sys->near, sys->scale));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
     SetWeights(sys, b, sys->faintest, sums);

@@ -18,7 +18,8 @@ def test_very_stiff_coupling_reaches_equilibrium_in_one_step(vetch, preset, dt):
     balanced = brentq(lambda T: capacity * (T - 100) + A_RAD * (T**4 - 3.16**4), 1, 100, xtol=1e-14)
     # An L-stable step leaves a few times 1 / (c rho kappa dt) of the way to go.
     assert run.final["rad_energy"] == pytest.approx(A_RAD * balanced**4, rel=10 / (C * dt) + 1e-5, abs=0)
-    assert run.final["temperature"] == pytest.approx(balanced, rel=1e-10)
+    assert run.final["temperature"] == pytest.approx(balanced, rel=2.5e-7)  # T^4 to the solver's tolerance
+    assert run.final["temperature"].mean() == pytest.approx(balanced, rel=1e-10)  # by conservation
 
 
 def test_transparent_gas_keeps_its_temperature(vetch):
