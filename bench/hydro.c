@@ -41,6 +41,8 @@ static PetscErrorCode Measure(int block) {
   PetscCall(VetchMeshCreate(PETSC_COMM_WORLD, &spec, &dm));
   PetscCall(VetchMeshGetGrid(dm, &grid));
   PetscCall(CreateBlast(dm, &step.gas));
+  PetscCall(VecDuplicate(step.gas, &step.next));
+  PetscCall(VecCopy(step.gas, step.next));
   PetscCall(VetchHydroCreate(PETSC_COMM_WORLD, &model, &hydro));
   PetscCall(VetchHydroSetMesh(hydro, dm));
   const clock_t start = clock();
@@ -49,12 +51,14 @@ static PetscErrorCode Measure(int block) {
     step.dt *= 0.8;
     PetscCall(VetchHydroAdvance(hydro, &step, &tally, &fault));
     PetscCheck(!fault.cause, PETSC_COMM_SELF, PETSC_ERR_NOT_CONVERGED, "%s", fault.cause);
+    step = (VetchHydroStep){.t = step.t, .dt = step.dt, .gas = step.next, .next = step.gas};
   }
   const double cost = (double)(clock() - start) / CLOCKS_PER_SEC / STEPS / grid->num_blocks / grid->block_cells;
   PetscCall(
       PetscPrintf(grid->comm, "  blocks of %2d^3: %5.1f ns per cell, %.2e cells/s\n", block, 1e9 * cost, 1 / cost));
   PetscCall(VetchHydroDestroy(&hydro));
   PetscCall(VecDestroy(&step.gas));
+  PetscCall(VecDestroy(&step.next));
   PetscCall(DMDestroy(&dm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

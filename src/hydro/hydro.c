@@ -23,7 +23,6 @@ static PetscErrorCode ReleaseMesh(VetchHydro hydro) {
   PetscCall(VetchHaloDestroy(&hydro->halo));
   PetscCall(VetchSurfacesDestroy(&hydro->surfaces));
   PetscCall(VetchHydroDestroyWorkspace(&hydro->work));
-  PetscCall(PetscFree(hydro->next));
   PetscCall(PetscFree(hydro->first_order));
   PetscCall(PetscFree(hydro->outcome));
   PetscCall(PetscFree(hydro->gravity));
@@ -35,6 +34,7 @@ PetscErrorCode VetchHydroSetMesh(VetchHydro hydro, DM dm) {
   PetscFunctionBeginUser;
   PetscCall(PetscObjectReference((PetscObject)dm));
   PetscCall(ReleaseMesh(hydro));
+  if (!dm) PetscFunctionReturn(PETSC_SUCCESS);
   hydro->dm = dm;
   PetscCall(VetchMeshGetGrid(dm, &hydro->grid));
 
@@ -43,7 +43,6 @@ PetscErrorCode VetchHydroSetMesh(VetchHydro hydro, DM dm) {
   PetscCall(VetchHaloCreate(dm, VETCH_GAS_FIELDS, GHOST_DEPTH, VETCH_GHOST_LIMITED, hydro->periodic, &hydro->halo));
   PetscCall(VetchSurfacesCreate(grid, hydro->periodic, &hydro->surfaces));
   PetscCall(VetchHydroCreateWorkspace(grid, &hydro->work));
-  PetscCall(PetscMalloc1(cells * VETCH_GAS_FIELDS, &hydro->next));
   PetscCall(PetscMalloc1(cells, &hydro->first_order));
   PetscCall(PetscMalloc1(grid->num_blocks, &hydro->outcome));
   if (hydro->model.potential) PetscCall(PetscMalloc1(cells * grid->spec.dim, &hydro->gravity));
@@ -54,8 +53,8 @@ PetscErrorCode VetchHydroSetMesh(VetchHydro hydro, DM dm) {
 // A step with its vectors opened.
 typedef struct {
   PetscReal        t, dt;
-  PetscReal       *gas;
-  const PetscReal *rates;
+  const PetscReal *gas, *rates;
+  PetscReal       *next;
 } OpenStep;
 
 static BlockStep StepOfBlock(VetchHydro hydro, const OpenStep *step, PetscInt b) {
@@ -67,7 +66,7 @@ static BlockStep StepOfBlock(VetchHydro hydro, const OpenStep *step, PetscInt b)
                      .gas = BlockOf(grid, step->gas, VETCH_GAS_FIELDS, b),
                      .rates = BlockOf(grid, step->rates, VETCH_RATE_FIELDS, b),
                      .gravity = BlockOf(grid, hydro->gravity, grid->spec.dim, b),
-                     .next = hydro->next + VetchFieldOffset(grid, VETCH_GAS_FIELDS, b, 0),
+                     .next = step->next + VetchFieldOffset(grid, VETCH_GAS_FIELDS, b, 0),
                      .first_order = hydro->first_order + VetchFieldOffset(grid, 1, b, 0),
                      .outcome = &hydro->outcome[b]};
 }
@@ -104,17 +103,12 @@ static PetscErrorCode TakeRound(VetchHydro hydro, const OpenStep *step, int *rep
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AcceptStep(VetchHydro hydro, const OpenStep *step, VetchTally *tally, VetchFault *fault) {
-  const VetchGrid *grid = hydro->grid;
-
-  PetscFunctionBeginUser;
-  for (PetscInt b = 0; b < grid->num_blocks; b++) {
+static void AcceptStep(VetchHydro hydro, const OpenStep *step, VetchTally *tally, VetchFault *fault) {
+  for (PetscInt b = 0; b < hydro->grid->num_blocks; b++) {
     const BlockStep block = StepOfBlock(hydro, step, b);
     VetchHydroApplyFloors(hydro, &block, fault);
     for (int term = 0; term < VETCH_TALLY_TERMS; term++) tally->term[term] += block.outcome->tally.term[term];
   }
-  PetscCall(PetscArraycpy(step->gas, hydro->next, VetchFieldOffset(grid, VETCH_GAS_FIELDS, grid->num_blocks, 0)));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode VetchHydroAdvance(VetchHydro hydro, const VetchHydroStep *step, VetchTally *tally, VetchFault *fault) {
@@ -123,7 +117,8 @@ PetscErrorCode VetchHydroAdvance(VetchHydro hydro, const VetchHydroStep *step, V
   PetscFunctionBeginUser;
   PetscCall(VetchHydroUpdateGravity(hydro, step->t + step->dt / 2));
   PetscCall(PetscLogEventBegin(hydro->advance_event, 0, 0, 0, 0));
-  PetscCall(VecGetArray(step->gas, &open.gas));
+  PetscCall(VecGetArrayRead(step->gas, &open.gas));
+  PetscCall(VecGetArrayWrite(step->next, &open.next));
   if (step->rates) PetscCall(VecGetArrayRead(step->rates, &open.rates));
   PetscCall(VetchHaloExchange(hydro->halo, open.gas));
   SetOrderEverywhere(hydro, (PetscBool)(step->caution > 0));
@@ -132,9 +127,10 @@ PetscErrorCode VetchHydroAdvance(VetchHydro hydro, const VetchHydroStep *step, V
     PetscCall(TakeRound(hydro, &open, &repeat));
   }
   *fault = (VetchFault){0};
-  PetscCall(AcceptStep(hydro, &open, tally, fault));
+  AcceptStep(hydro, &open, tally, fault);
   if (step->rates) PetscCall(VecRestoreArrayRead(step->rates, &open.rates));
-  PetscCall(VecRestoreArray(step->gas, &open.gas));
+  PetscCall(VecRestoreArrayWrite(step->next, &open.next));
+  PetscCall(VecRestoreArrayRead(step->gas, &open.gas));
   PetscCall(PetscLogEventEnd(hydro->advance_event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -20,8 +20,8 @@ typedef struct {
 // One step. Vectors have the layouts of physics/fields.h.
 typedef struct {
   PetscReal t, dt;
-  int       caution;  // 0 for the full method; more for first order everywhere
-  Vec       gas;      // in and out; undefined after a fault
+  int       caution;    // 0 for the full method; more for first order everywhere
+  Vec       gas, next;  // in, and out in another vector; the second is undefined after a fault
   // Radiation's heating and force at time t; may be NULL. They only predict the states from which fluxes are taken:
   // the caller adds the real sources afterwards.
   Vec rates;
@@ -39,7 +39,7 @@ typedef struct _n_VetchHydro *VetchHydro;
 
 // Collective. Copies the model.
 PETSC_INTERN PetscErrorCode VetchHydroCreate(MPI_Comm comm, const VetchHydroModel *model, VetchHydro *hydro);
-// Collective. Call before the first step and after each regrid.
+// Collective. Call before the first step and after each regrid. NULL only lets go of the mesh.
 PETSC_INTERN PetscErrorCode VetchHydroSetMesh(VetchHydro hydro, DM dm);
 // Collective. The longest stable step, which a CFL number of 1 takes; PETSC_MAX_REAL if nothing limits it.
 PETSC_INTERN PetscErrorCode VetchHydroGetStepLimit(VetchHydro hydro, const VetchHydroSignals *signals, PetscReal *dt);

@@ -73,7 +73,6 @@ struct _n_VetchHydro {
   VetchHalo        halo;
   VetchSurfaces    surfaces;
   Workspace        work;
-  PetscReal       *next;          // the gas after the step
   unsigned char   *first_order;   // per cell
   BlockOutcome    *outcome;       // per block
   PetscReal       *gravity;       // the acceleration, one field per used axis; NULL without a potential

@@ -61,32 +61,34 @@ static bool BlockHasChanged(size_t cells, const PetscReal before[], const PetscR
 
 PetscErrorCode VetchFindWhetherGasFlows(Vetch vetch, PetscReal t, PetscReal tolerance, bool *flows) {
   const VetchGrid *grid = vetch->grid;
-  VetchHydroStep   step = {.t = t, .dt = vetch->step_limit};
+  VetchHydroStep   step = {.t = t, .dt = vetch->step_limit, .gas = vetch->now.gas};
   VetchFault       fault = {.block = -1};
   const PetscReal *before, *after;
 
   PetscFunctionBeginUser;
-  PetscCall(VecDuplicate(vetch->now.gas, &step.gas));
-  PetscCall(VecCopy(vetch->now.gas, step.gas));
+  PetscCall(VecDuplicate(vetch->now.gas, &step.next));
   VetchCallTimed(vetch, VETCH_TIMER_HYDRO, VetchHydroAdvance(vetch->hydro, &step, &(VetchTally){0}, &fault));
   PetscCall(VecGetArrayRead(vetch->now.gas, &before));
-  PetscCall(VecGetArrayRead(step.gas, &after));
+  PetscCall(VecGetArrayRead(step.next, &after));
   *flows = fault.cause;
   for (PetscInt b = 0; b < grid->num_blocks && !*flows; b++) {
     const size_t first = VetchFieldOffset(grid, VETCH_GAS_FIELDS, b, 0);
     *flows = BlockHasChanged(grid->block_cells, before + first, after + first, tolerance);
   }
-  PetscCall(VecRestoreArrayRead(step.gas, &after));
+  PetscCall(VecRestoreArrayRead(step.next, &after));
   PetscCall(VecRestoreArrayRead(vetch->now.gas, &before));
-  PetscCall(VecDestroy(&step.gas));
+  PetscCall(VecDestroy(&step.next));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, flows, 1, MPI_C_BOOL, MPI_LOR, vetch->comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode MoveGas(Vetch vetch, VetchAttempt *attempt, Setback *setback) {
-  VetchHydroStep step = {
-      .t = vetch->progress.time, .dt = attempt->dt, .caution = attempt->caution, .gas = vetch->now.gas};
-  VetchFault fault = {.block = -1};
+  VetchHydroStep step = {.t = vetch->progress.time,
+                         .dt = attempt->dt,
+                         .caution = attempt->caution,
+                         .gas = vetch->before.gas,
+                         .next = vetch->now.gas};
+  VetchFault     fault = {.block = -1};
 
   PetscFunctionBeginUser;
   if (vetch->settings.method.order == 2 && !attempt->caution) step.rates = vetch->now.rates;

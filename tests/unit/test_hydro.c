@@ -71,7 +71,12 @@ static double SumOverRanks(const Flow *flow, double value) {
 // Returns whether the step succeeded on all ranks.
 static bool Step(Flow *flow, double dt, Vec rates) {
   VetchFault fault = {0};
-  assert_ok(VetchHydroAdvance(flow->hydro, &(VetchHydroStep){flow->t, dt, 0, flow->gas, rates}, &flow->tally, &fault));
+  Vec        before;
+  assert_ok(VecDuplicate(flow->gas, &before));
+  assert_ok(VecSwap(flow->gas, before));
+  assert_ok(VetchHydroAdvance(flow->hydro, &(VetchHydroStep){flow->t, dt, 0, before, flow->gas, rates}, &flow->tally,
+                              &fault));
+  assert_ok(VecDestroy(&before));
   flow->t += dt;
   return SumOverRanks(flow, fault.cause != NULL) == 0;
 }
