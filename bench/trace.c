@@ -85,25 +85,23 @@ static PetscErrorCode TimeTrace(const Case *test, DM dm, const VetchRaysMedium *
                                 double *seconds) {
   VetchRaysSettings settings = {.angles = angles, .average = VETCH_RAYS_DEFAULT_AVERAGE};
   VetchRays         rays;
-  Vec               memory, closure;
+  Vec               closure;
 
   PetscFunctionBeginUser;
   for (int face = 0; face < 6; face++)
     settings.boundaries.type[face] = face < 2 * test->dim ? test->boundary : VETCH_BC_VACUUM;
-  PetscCall(VetchMeshCreateVector(dm, VETCH_RAYS_MEMORY_FIELDS, &memory));
   PetscCall(VetchMeshCreateVector(dm, VETCH_CLOSURE_FIELDS, &closure));
   PetscCall(VetchRaysCreate(PETSC_COMM_WORLD, &settings, &rays));
   PetscCall(VetchRaysSetMesh(rays, dm));
   *seconds = INFINITY;
-  for (PetscInt trace = 0; trace <= 192 / angles; trace++) {
+  for (PetscInt trace = 0; trace <= 2 * 192 / angles; trace++) {
     PetscCallMPI(MPI_Barrier(PETSC_COMM_WORLD));
     const double start = MPI_Wtime();
-    PetscCall(VetchRaysTrace(rays, medium, trace, memory, closure));
+    PetscCall(VetchRaysTrace(rays, medium, trace, closure));
     PetscCallMPI(MPI_Barrier(PETSC_COMM_WORLD));
     *seconds = fmin(*seconds, MPI_Wtime() - start);
   }
   PetscCall(VetchRaysDestroy(&rays));
-  PetscCall(VecDestroy(&memory));
   PetscCall(VecDestroy(&closure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

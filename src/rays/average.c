@@ -3,10 +3,8 @@
 #include "rays/average.h"
 
 #include <math.h>
-#include <string.h>
 
 #include "physics/fields.h"
-#include "rays/rays.h"
 
 // Isotropic light of this energy density is added everywhere. It makes the tensor I/3 where there is no other, or so
 // little that its components would be rounded as subnormal numbers.
@@ -18,32 +16,30 @@ static inline PetscReal TraceOf(const PetscReal pressure[], PetscInt cells) {
 
 // Estimates, from a sample of a block's cells, the mean energy density and how far the new Eddington tensor is from the
 // mean one, summed over its components.
-static void SampleBlock(const VetchTraceSums *sums, PetscInt b, const PetscReal mean[], PetscReal *energy,
+static void SampleBlock(PetscInt cells, const PetscReal now[], const PetscReal mean[], PetscReal *energy,
                         PetscReal *scatter) {
-  const PetscInt          cells = sums->grid->block_cells, stride = 61;  // a prime, so that no row or plane is favoured
-  const VetchPressureRun *pressure = sums->pressure + (size_t)b * VetchRunsPerBlock(sums->grid);
-  const PetscInt          count = (cells + stride - 1) / stride;
+  const PetscInt stride = 61;  // a prime, so that no row or plane is favoured
+  const PetscInt count = (cells + stride - 1) / stride;
 
   *energy = *scatter = 0;
   for (PetscInt c = 0; c < cells; c += stride) {
-    PetscReal now[6];
-    for (int m = 0; m < 6; m++) now[m] = pressure[c / VETCH_RUN].component[m][c % VETCH_RUN];
-    const PetscReal to_now = 1 / (TraceOf(now, 1) + darkness), to_mean = 1 / (TraceOf(mean + c, cells) + darkness);
-    for (int m = 0; m < 6; m++) *scatter += fabs(now[m] * to_now - mean[m * cells + c] * to_mean) / count;
+    const PetscReal to_now = 1 / (TraceOf(now + c, cells) + darkness),
+                    to_mean = 1 / (TraceOf(mean + c, cells) + darkness);
+    for (int m = 0; m < 6; m++) *scatter += fabs(now[m * cells + c] * to_now - mean[m * cells + c] * to_mean) / count;
     *energy += TraceOf(mean + c, cells) / count;
   }
 }
 
 // By what share of the light in a block its gas has changed what it absorbs or what it adds. A cell acts in proportion
 // to its optical depth, until it is opaque.
-static PetscReal RecordChange(const VetchTraceSums *sums, PetscInt b, PetscReal energy, PetscReal memory[]) {
-  const VetchGrid *grid = sums->grid;
+static PetscReal RecordChange(const VetchMeans *means, PetscInt b, const PetscReal sigma[], const PetscReal glow[],
+                              PetscReal energy) {
+  const VetchGrid *grid = means->grid;
   const PetscInt   cells = grid->block_cells;
   const PetscReal  dx = grid->blocks[b].dx[0], rays = VetchSheetCells(&grid->spec, 0);
-  const PetscReal *sigma = sums->extinction + b * (size_t)cells, *glow = sums->emissivity + b * (size_t)cells;
-  PetscReal       *old_sigma = memory + VETCH_RAYS_LAST_EXTINCTION * cells,
-            *old_glow = memory + VETCH_RAYS_LAST_EMISSIVITY * cells;
-  PetscReal absorbed = rays, absorbed_change = 0, light = rays * VETCH_C * energy + darkness, light_change = 0;
+  PetscReal       *old_sigma = means->kept + VetchFieldOffset(grid, VETCH_KEPT_FIELDS, b, VETCH_KEPT_EXTINCTION);
+  PetscReal       *old_glow = means->kept + VetchFieldOffset(grid, VETCH_KEPT_FIELDS, b, VETCH_KEPT_EMISSIVITY);
+  PetscReal        absorbed = rays, absorbed_change = 0, light = rays * VETCH_C * energy + darkness, light_change = 0;
 
 #pragma omp simd reduction(+ : absorbed, absorbed_change, light, light_change)
   for (PetscInt c = 0; c < cells; c++) {
@@ -58,27 +54,28 @@ static PetscReal RecordChange(const VetchTraceSums *sums, PetscInt b, PetscReal 
   return fmax(absorbed_change / absorbed, light_change / light);
 }
 
-PetscErrorCode VetchAverageWeigh(const VetchTraceSums *sums, PetscReal memory[], PetscInt most, PetscReal *weight) {
-  const VetchGrid *grid = sums->grid;
-  const PetscInt   cells = grid->block_cells;
-  enum { CHANGE, SAMPLES, SCATTER = 0, VOLUME };
-  PetscReal greatest[2] = {0, 0}, total[2] = {0, 0};
+PetscErrorCode VetchAverageWeigh(VetchMeans *means, const PetscReal extinction[], const PetscReal emissivity[],
+                                 const PetscReal closure[], PetscInt most, PetscReal *weight) {
+  const VetchGrid *grid = means->grid;
+  enum { SCATTER, VOLUME };
+  PetscReal change = 0, total[2] = {0, 0};
 
   PetscFunctionBeginUser;
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
-    PetscReal *means = memory + VetchFieldOffset(grid, VETCH_RAYS_MEMORY_FIELDS, b, 0), energy, scatter;
-    SampleBlock(sums, b, means + VETCH_RAYS_PRESSURE * cells, &energy, &scatter);
-    greatest[CHANGE] = fmax(greatest[CHANGE], RecordChange(sums, b, energy, means));
-    greatest[SAMPLES] = fmax(greatest[SAMPLES], means[VETCH_RAYS_SAMPLES * cells]);
+    const size_t first = VetchFieldOffset(grid, 1, b, 0);
+    PetscReal    energy, scatter;
+    SampleBlock(grid->block_cells, closure + VetchFieldOffset(grid, VETCH_CLOSURE_FIELDS, b, VETCH_CLOSURE_TENSOR),
+                means->kept + VetchFieldOffset(grid, VETCH_KEPT_FIELDS, b, VETCH_KEPT_PRESSURE), &energy, &scatter);
+    change = fmax(change, RecordChange(means, b, extinction + first, emissivity + first, energy));
     total[SCATTER] += grid->blocks[b].cell_volume * scatter;
     total[VOLUME] += grid->blocks[b].cell_volume;
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, greatest, 2, MPIU_REAL, MPI_MAX, grid->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &change, 1, MPIU_REAL, MPI_MAX, grid->comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, total, 2, MPIU_REAL, MPI_SUM, grid->comm));
   const PetscReal noise = total[SCATTER] / total[VOLUME];
-  const PetscReal for_change = greatest[CHANGE] < noise ? pow(greatest[CHANGE] / noise, 2. / 3) : 1;
-  *weight = fmax(for_change, 1 / fmin(greatest[SAMPLES] + 1, most));
-  PetscCall(PetscInfo(NULL, "Change %g, noise %g, weight %g\n", greatest[CHANGE], noise, *weight));
+  const PetscReal for_change = change < noise ? pow(change / noise, 2. / 3) : 1;
+  *weight = fmax(for_change, 1 / fmin(means->samples + 1, most));
+  PetscCall(PetscInfo(NULL, "Change %g, noise %g, weight %g\n", change, noise, *weight));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -86,70 +83,48 @@ static inline PetscReal Blend(PetscReal mean, PetscReal now, PetscReal weight) {
   return (1 - weight) * mean + weight * now;
 }
 
-// Moves a block's pressure from runs to fields.
-static void TakePressure(PetscInt cells, VetchPressureRun *restrict runs, PetscReal *restrict fields) {
-  const PetscInt whole = cells / VETCH_RUN;
-  for (int m = 0; m < 6; m++) {
-    for (PetscInt run = 0; run < whole; run++)
-      memcpy(fields + m * cells + run * VETCH_RUN, &runs[run].component[m], sizeof(VetchRun));
-    for (PetscInt c = whole * VETCH_RUN; c < cells; c++)
-      fields[m * cells + c] = runs[whole].component[m][c % VETCH_RUN];
-  }
-  memset(runs, 0, (cells + VETCH_RUN - 1) / VETCH_RUN * sizeof *runs);
-}
-
 // Leaves the new mean in both arrays.
-static void Remember(PetscInt cells, PetscReal weight, PetscReal *restrict pressure, PetscReal *restrict memory) {
-  PetscReal *mean = memory + VETCH_RAYS_PRESSURE * cells, *samples = memory + VETCH_RAYS_SAMPLES * cells;
-  for (PetscInt i = 0; i < 6 * cells; i++) pressure[i] = mean[i] = Blend(mean[i], pressure[i], weight);
-  for (PetscInt c = 0; c < cells; c++) samples[c] = 1 / weight;
+static void Remember(PetscInt count, PetscReal weight, PetscReal *restrict now, PetscReal *restrict mean) {
+  for (PetscInt i = 0; i < count; i++) now[i] = mean[i] = Blend(mean[i], now[i], weight);
 }
 
-static void FillTensor(PetscInt cells, const PetscReal *restrict pressure, PetscReal *restrict closure) {
+static void Normalize(ptrdiff_t cells, PetscReal closure[]) {
   PetscReal *tensor = closure + VETCH_CLOSURE_TENSOR * cells, *escape = closure + VETCH_CLOSURE_ESCAPE * cells;
-  for (PetscInt c = 0; c < cells; c++) escape[c] = 1 / (TraceOf(pressure + c, cells) + darkness);  // as scratch
-  for (int m = 0; m < 6; m++) {
-    const PetscReal isotropic = m < 3 ? darkness / 3 : 0;
-    for (PetscInt c = 0; c < cells; c++) tensor[m * cells + c] = (pressure[m * cells + c] + isotropic) * escape[c];
+#pragma GCC ivdep
+  for (ptrdiff_t c = 0; c < cells; c++) {
+    const PetscReal scale = 1 / (TraceOf(tensor + c, cells) + darkness);
+    for (int m = 0; m < 6; m++) tensor[m * cells + c] = (tensor[m * cells + c] + (m < 3 ? darkness / 3 : 0)) * scale;
   }
-  for (PetscInt i = 0; i < 3 * cells; i++) escape[i] = 0.5;
+  for (ptrdiff_t i = 0; i < 3 * cells; i++) escape[i] = 0.5;
 }
 
-static void FillEscape(const VetchTraceSums *sums, PetscInt b, int face, PetscReal weight, PetscReal memory[],
-                       PetscReal closure[]) {
-  const PetscReal *outflow = VetchSurfaceOutflow(sums->surface, b, face);
-  const PetscInt   cells = sums->grid->block_cells;
-  const int        axis = face / 2, face_cells = VetchSheetCells(&sums->grid->spec, axis);
+static void FillEscape(const VetchMeans *means, PetscInt b, int face, PetscReal weight, PetscReal closure[]) {
+  const VetchMeshSpec *spec = &means->grid->spec;
+  const PetscReal     *light = VetchSurfaceOutflow(means->surface, b, face);
+  const int            cells = VetchSheetCells(spec, face / 2);
+  PetscReal           *escape = closure + (VETCH_CLOSURE_ESCAPE + face / 2) * means->grid->block_cells;
 
-  for (int c = 0, cell[3]; outflow && c < face_cells; c++) {
-    const PetscInt at = axis * cells + VetchCellBehind(&sums->grid->spec, face, c, cell);
-    PetscReal      flux = outflow[c], energy = outflow[face_cells + c];
-    if (memory) {
-      PetscReal *mean_flux = memory + VETCH_RAYS_ESCAPE_FLUX * cells + at;
-      PetscReal *mean_energy = memory + VETCH_RAYS_ESCAPE_ENERGY * cells + at;
-      flux = *mean_flux = Blend(*mean_flux, flux, weight);
-      energy = *mean_energy = Blend(*mean_energy, energy, weight);
-    }
-    if (energy > darkness) closure[VETCH_CLOSURE_ESCAPE * cells + at] = PetscMin(flux / energy, 1);
+  if (!light) return;
+  if (means->kept) {
+    PetscReal *mean = VetchSurfaceMeans(means->surface, b, face);
+    for (int i = 0; i < 2 * cells; i++) mean[i] = Blend(mean[i], light[i], weight);
+    light = mean;
+  }
+  for (int c = 0, cell[3]; c < cells; c++) {
+    const PetscReal flux = light[c], energy = light[cells + c];
+    if (energy > darkness) escape[VetchCellBehind(spec, face, c, cell)] = PetscMin(flux / energy, 1);
   }
 }
 
-PetscErrorCode VetchAverageUpdate(const VetchTraceSums *sums, PetscReal weight, PetscReal memory[],
-                                  PetscReal closure[]) {
-  const VetchGrid *grid = sums->grid;
-  const PetscInt   cells = grid->block_cells;
-  PetscReal       *pressure;
-
-  PetscFunctionBeginUser;
-  PetscCall(PetscMalloc1(6 * cells, &pressure));
+void VetchAverageUpdate(VetchMeans *means, PetscReal weight, PetscReal closure[]) {
+  const VetchGrid *grid = means->grid;
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
-    PetscReal *means = memory ? memory + VetchFieldOffset(grid, VETCH_RAYS_MEMORY_FIELDS, b, 0) : NULL;
     PetscReal *result = closure + VetchFieldOffset(grid, VETCH_CLOSURE_FIELDS, b, 0);
-    TakePressure(cells, sums->pressure + (size_t)b * VetchRunsPerBlock(grid), pressure);
-    if (means) Remember(cells, weight, pressure, means);
-    FillTensor(cells, pressure, result);
-    for (int face = 0; face < 2 * grid->spec.dim; face++) FillEscape(sums, b, face, weight, means, result);
+    if (means->kept)
+      Remember(6 * grid->block_cells, weight, result + VETCH_CLOSURE_TENSOR * grid->block_cells,
+               means->kept + VetchFieldOffset(grid, VETCH_KEPT_FIELDS, b, VETCH_KEPT_PRESSURE));
+    Normalize(grid->block_cells, result);
+    for (int face = 0; face < 2 * grid->spec.dim; face++) FillEscape(means, b, face, weight, result);
   }
-  PetscCall(PetscFree(pressure));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  means->samples = 1 / weight;
 }

@@ -4,21 +4,27 @@
 
 #include "rays/surface.h"
 
-// One trace, and the gas that it saw.
-typedef struct {
-  const VetchGrid  *grid;
-  const PetscReal  *extinction, *emissivity;
-  VetchPressureRun *pressure;
-  VetchSurface      surface;
-} VetchTraceSums;
+// What is kept for every cell, laid out as a vector. The means of the light that leaves are kept by the surface.
+typedef enum {
+  VETCH_KEPT_PRESSURE,
+  VETCH_KEPT_EXTINCTION = VETCH_KEPT_PRESSURE + 6,
+  VETCH_KEPT_EMISSIVITY,
+  VETCH_KEPT_FIELDS
+} VetchKeptField;
 
-// Collective. The weight, from 1 / most to 1, that the trace deserves beside the means in memory. Records the gas
-// there.
-PETSC_INTERN PetscErrorCode VetchAverageWeigh(const VetchTraceSums *sums, PetscReal memory[], PetscInt most,
+typedef struct {
+  const VetchGrid *grid;
+  VetchSurface     surface;
+  PetscReal       *kept;     // NULL if nothing is averaged
+  PetscReal        samples;  // how many traces the means hold
+} VetchMeans;
+
+// Collective. The weight, from 1 / most to 1, that a trace deserves beside the means. Records the gas that it saw. The
+// trace's pressure is in the closure's tensor.
+PETSC_INTERN PetscErrorCode VetchAverageWeigh(VetchMeans *means, const PetscReal extinction[],
+                                              const PetscReal emissivity[], const PetscReal closure[], PetscInt most,
                                               PetscReal *weight);
-// Not collective. Blends the trace into memory, which may be NULL, fills the closure from the result, and clears the
-// trace's pressure.
-PETSC_INTERN PetscErrorCode VetchAverageUpdate(const VetchTraceSums *sums, PetscReal weight, PetscReal memory[],
-                                               PetscReal closure[]);
+// Blends the trace into the means, and turns its pressure into the closure of the result.
+PETSC_INTERN void VetchAverageUpdate(VetchMeans *means, PetscReal weight, PetscReal closure[]);
 
 #endif

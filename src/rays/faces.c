@@ -51,16 +51,21 @@ PetscErrorCode VetchAllocateAligned(size_t bytes, void *result) {
 #ifdef MADV_HUGEPAGE
   if (unit == huge_page) madvise(memory, padded, MADV_HUGEPAGE);  // a hint, which may be refused
 #endif
-  memset(memory, 0, padded);
   memcpy(result, &memory, sizeof memory);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+enum { MARGIN = 8 };  // a cache line of numbers
+
 PetscErrorCode VetchSheetTake(VetchSheetPool *pool, PetscReal **sheet) {
   PetscFunctionBeginUser;
   *sheet = pool->spare;
-  if (*sheet) memcpy(&pool->spare, *sheet, sizeof pool->spare);
-  else PetscCall(VetchAllocateAligned(pool->length * sizeof **sheet, sheet));
+  if (*sheet) {
+    memcpy(&pool->spare, *sheet, sizeof pool->spare);
+  } else {
+    PetscCall(VetchAllocateAligned((pool->length + (size_t)2 * MARGIN) * sizeof **sheet, sheet));
+    *sheet += MARGIN;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -73,8 +78,8 @@ void VetchSheetGiveBack(VetchSheetPool *pool, PetscReal **sheet) {
 
 void VetchSheetPoolEmpty(VetchSheetPool *pool) {
   while (pool->spare) {
-    void *sheet = pool->spare;
+    PetscReal *sheet = pool->spare;
     memcpy(&pool->spare, sheet, sizeof pool->spare);
-    free(sheet);
+    free(sheet - MARGIN);
   }
 }

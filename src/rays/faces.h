@@ -48,7 +48,7 @@ PETSC_INTERN void VetchFaceRestrict(const VetchMeshSpec *spec, int axis, int qua
 PETSC_INTERN void VetchFaceProlong(const VetchMeshSpec *spec, int axis, int quarter, int count,
                                    const PetscReal coarse[], PetscReal fine[]);
 
-// Not collective. Zeroed memory that starts on a cache line, which PETSc's need not. Release it with free().
+// Not collective. Memory that starts on a cache line, which PETSc's need not. Release it with free().
 PETSC_INTERN PetscErrorCode VetchAllocateAligned(size_t bytes, void *result);
 
 // Sheets of one size. The last one given back is the next one taken, while it is still in cache.
@@ -57,7 +57,7 @@ typedef struct {
   void  *spare;   // the head of a list threaded through the sheets themselves
 } VetchSheetPool;
 
-// Not collective. The sheet's contents are undefined.
+// Not collective. The sheet's contents are undefined. It may be read one number beyond either end.
 PETSC_INTERN PetscErrorCode VetchSheetTake(VetchSheetPool *pool, PetscReal **sheet);
 // Leaves *sheet NULL, and does nothing if it is NULL already.
 PETSC_INTERN void VetchSheetGiveBack(VetchSheetPool *pool, PetscReal **sheet);

@@ -22,6 +22,7 @@ struct _n_VetchInflow {
   PetscReal         *upstream;
   PetscReal         *local, *share;  // for one port: a and u as a sheet; each face cell's share of its pixel
   int               *pixel;          // and that pixel
+  PetscReal         *gas;            // the depth of each cell behind that port, and then its source function
 };
 
 static PetscBool Wraps(const VetchBoundaries *boundaries, int axis) {
@@ -71,8 +72,8 @@ static PetscErrorCode CreateScreens(VetchInflow inflow) {
   PetscCall(VetchScreensCreate(spec->dim, unfolded, inflow->wrapped, &inflow->screens));
   VETCH_FOR_IMAGES(octant, ((1 << spec->dim) - 1) & ~inflow->folding.mirrored) rays += VETCH_OCTANT_RAYS;
   const size_t size = rays * VetchScreensSize(inflow->screens);
-  PetscCall(PetscMalloc5(size, &inflow->stretches, size, &inflow->upstream, face * 2 * VETCH_OCTANT_RAYS,
-                         &inflow->local, face, &inflow->share, face, &inflow->pixel));
+  PetscCall(PetscMalloc6(size, &inflow->stretches, size, &inflow->upstream, face * 2 * VETCH_OCTANT_RAYS,
+                         &inflow->local, face, &inflow->share, face, &inflow->pixel, 2 * face, &inflow->gas));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,7 +102,7 @@ PetscErrorCode VetchInflowDestroy(VetchInflow *inflow) {
   PetscFunctionBeginUser;
   if (old && old->screens) {
     PetscCall(VetchScreensDestroy(&old->screens));
-    PetscCall(PetscFree5(old->stretches, old->upstream, old->local, old->share, old->pixel));
+    PetscCall(PetscFree6(old->stretches, old->upstream, old->local, old->share, old->pixel, old->gas));
   }
   PetscCall(PetscFree(*inflow));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -112,6 +113,11 @@ static VetchScreenKind KindOf(VetchInflow inflow, int face) {
   return inflow->medium->boundaries->type[face] == VETCH_BC_OUTFLOW ? VETCH_SCREEN_OUTFLOW : VETCH_SCREEN_GIVEN;
 }
 
+// Whether a ray has no use for the light at a port.
+static bool Passes(VetchInflow inflow, VetchPort port, int r) {
+  return KindOf(inflow, port.face) == VETCH_SCREEN_OUTFLOW && port.face / 2 != port.bundle->ray[r].axis;
+}
+
 static int FirstLeg(VetchInflow inflow, int octant) {
   return (octant & ~inflow->folding.mirrored) | inflow->folding.start;
 }
@@ -120,8 +126,8 @@ static VetchScreenRay ScreenRayOf(VetchInflow inflow, const VetchBundle *bundle,
   const VetchMeshSpec *spec = &inflow->medium->grid->spec;
   VetchScreenRay       ray = {{0}, {0}};
   for (int axis = 0; axis < spec->dim; axis++) {
-    ray.kind[axis] = KindOf(inflow, VetchEntryFace(FirstLeg(inflow, bundle->octant), axis));
-    if (ray.kind[axis] == VETCH_SCREEN_OUTFLOW && axis != bundle->ray[r].axis) ray.kind[axis] = VETCH_SCREEN_PASSED;
+    const VetchPort start = {.face = VetchEntryFace(FirstLeg(inflow, bundle->octant), axis), .bundle = bundle};
+    ray.kind[axis] = Passes(inflow, start, r) ? VETCH_SCREEN_PASSED : KindOf(inflow, start.face);
     ray.rate[axis] =
         fabs(bundle->ray[r].direction.n[axis]) * inflow->pixels[axis] / (spec->upper[axis] - spec->lower[axis]);
   }
@@ -154,17 +160,25 @@ static void StepAlongFace(VetchInflow inflow, VetchPort port, PetscReal sheet[])
   const PetscReal *source = inflow->medium->source + VetchFieldOffset(grid, 1, port.block, 0);
   const float     *depth =
       inflow->medium->optics + VetchFieldOffset(grid, VETCH_OPTICS_FIELDS, port.block, VETCH_OPTICS_DEPTH);
-  PetscReal sideways[VETCH_OCTANT_RAYS];
+  PetscReal *restrict gas = inflow->gas;
 
-  for (int r = 0; r < count; r++) {
-    const VetchScreenRay ray = ScreenRayOf(inflow, port.bundle, r);
-    sideways[r] = (ray.rate[VetchTangent(axis, 0)] + ray.rate[VetchTangent(axis, 1)]) * grid->blocks[port.block].dx[0];
-  }
-  for (int c = 0, cell[3]; c < cells; c++) {
+  const int row = grid->spec.block[VetchTangent(axis, 0)], stride = axis ? 1 : grid->spec.block[0];
+  for (int c = 0, cell[3]; c < cells; c += row) {
     const int behind = VetchCellBehind(&grid->spec, port.face, c, cell);
-    for (int r = 0; r < count; r++) {
-      const PetscReal absorbed = depth[behind] / (depth[behind] + sideways[r]);
-      sheet[r * cells + c] = absorbed * source[behind];
+    for (int i = 0; i < row; i++) {
+      gas[c + i] = depth[behind + i * stride];
+      gas[cells + c + i] = source[behind + i * stride];
+    }
+  }
+  for (int r = 0; r < count; r++) {
+    if (Passes(inflow, port, r)) continue;
+    const VetchScreenRay ray = ScreenRayOf(inflow, port.bundle, r);
+    const PetscReal      sideways =
+        (ray.rate[VetchTangent(axis, 0)] + ray.rate[VetchTangent(axis, 1)]) * grid->blocks[port.block].dx[0];
+#pragma omp simd
+    for (int c = 0; c < cells; c++) {
+      const PetscReal absorbed = gas[c] / (gas[c] + sideways);
+      sheet[r * cells + c] = absorbed * gas[cells + c];
       sheet[(count + r) * cells + c] = absorbed;
     }
   }
@@ -194,13 +208,16 @@ static int PixelAlong(VetchInflow inflow, VetchPort port, int axis, int i, Petsc
 static void FindPixels(VetchInflow inflow, VetchPort port) {
   const int *n = inflow->medium->grid->spec.block;
   const int  axis = port.face / 2, u = VetchTangent(axis, 0), v = VetchTangent(axis, 1);
-  for (int j = 0, c = 0; j < n[v]; j++) {
+  for (int i = 0; i < n[u]; i++) {
+    inflow->share[i] = 1;
+    inflow->pixel[i] = PixelAlong(inflow, port, u, i, &inflow->share[i]);
+  }
+  for (int j = n[v] - 1; j >= 0; j--) {  // the first row holds the columns' values until the last
     PetscReal row_share = 1;
-    const int row = PixelAlong(inflow, port, v, j, &row_share);
-    for (int i = 0; i < n[u]; i++, c++) {
-      inflow->share[c] = row_share;
-      inflow->pixel[c] =
-          VetchScreensIndex(inflow->screens, axis, PixelAlong(inflow, port, u, i, &inflow->share[c]), row);
+    const int row = VetchScreensIndex(inflow->screens, axis, 0, PixelAlong(inflow, port, v, j, &row_share));
+    for (int i = 0; i < n[u]; i++) {
+      inflow->share[j * n[u] + i] = row_share * inflow->share[i];
+      inflow->pixel[j * n[u] + i] = row + inflow->pixel[i];
     }
   }
 }
@@ -210,10 +227,13 @@ static void AddToScreens(VetchInflow inflow, VetchPort port) {
   const PetscReal *gathered = LastStretch(inflow, port), *absorbed = gathered + ChannelLength(inflow, port);
   FindPixels(inflow, port);
   for (int r = 0; r < port.bundle->count; r++) {
-    VetchStretch *screens = inflow->stretches + ScreenOffset(inflow, port.bundle, r);
+    if (Passes(inflow, port, r)) continue;
+    VetchStretch *restrict screens = inflow->stretches + ScreenOffset(inflow, port.bundle, r);
     for (int c = 0; c < cells; c++) {
-      screens[inflow->pixel[c]].gathered += inflow->share[c] * gathered[r * cells + c];
-      screens[inflow->pixel[c]].absorbed += inflow->share[c] * absorbed[r * cells + c];
+      VetchStretch   *pixel = &screens[inflow->pixel[c]];
+      const PetscReal share = inflow->share[c];
+      *pixel = (VetchStretch){pixel->gathered + share * gathered[r * cells + c],
+                              pixel->absorbed + share * absorbed[r * cells + c]};
     }
   }
 }
@@ -276,8 +296,13 @@ void VetchInflowFill(VetchInflow inflow, VetchPort port, PetscReal sheet[]) {
   FindPixels(inflow, port);
   for (int r = 0; r < port.bundle->count; r++) {
     const PetscReal *upstream = inflow->upstream + ScreenOffset(inflow, port.bundle, r);
-    for (int c = 0, at = r * cells; c < cells; c++, at++) {
-      sheet[at] = gathered[at] + VetchTransmitted(absorbed[at]) * upstream[inflow->pixel[c]];
+    const int       *pixel = inflow->pixel, first = r * cells;
+    if (Passes(inflow, port, r)) {
+      memset(sheet + first, 0, cells * sizeof *sheet);
+      continue;
     }
+#pragma omp simd
+    for (int c = 0; c < cells; c++)
+      sheet[first + c] = gathered[first + c] + VetchTransmitted(absorbed[first + c]) * upstream[pixel[c]];
   }
 }

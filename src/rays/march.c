@@ -21,23 +21,26 @@ typedef struct {
   float *absorbed, *lean_in, *lean_out;
 } Response;
 
-// Memory that will be needed soon. A little is fetched at each plane, so that waiting overlaps with arithmetic.
+// Memory that will be needed soon. A little is fetched at each slab, so that waiting overlaps with arithmetic.
 typedef struct {
   const char *next;
   size_t      bytes_per_plane;
 } Stream;
-enum { STREAMS = 3, LINE = 64 };
+enum { STREAMS = 8, LINE = 64 };
+
+// Responses are found for whole planes, about this many cells at a time, so that they stay in the innermost cache.
+enum { SLAB_CELLS = 256 };
 
 struct _n_VetchMarcher {
   const VetchMedium *medium;
   Stream             streams[STREAMS];
-  PetscReal         *source, *ones;  // these and the next are in the order of a view
-  float             *optics, *zeros;
-  Response           response;
-  PetscReal         *plane, *shifted;  // each may be read a row beyond either end
-  PetscReal         *centre;           // one ray's intensities at the cell centres
-  PetscReal         *intensity;        // the same for each ray of a bundle, in the block's own order
-  size_t             ray_stride;       // an odd number of runs, so that the rays do not share cache sets
+  PetscReal         *source;  // this and the next are in the order of a view
+  float             *optics;
+  Response           response[VETCH_OCTANT_RAYS];  // of one slab. This and the next are per ray of a view.
+  PetscReal         *centre[VETCH_OCTANT_RAYS];    // the intensities at the cell centres
+  PetscReal         *shifted;                      // a plane, with a spare row at either end
+  PetscReal         *intensity;                    // the same for each ray of a bundle, in the block's own order
+  size_t             ray_stride;                   // an odd number of lines, so that the rays do not share cache sets
   void              *memory;
 };
 
@@ -64,18 +67,19 @@ static void *Carve(char *base, size_t *used, size_t bytes) {
 }
 
 static size_t LayOut(VetchMarcher marcher, size_t cells, size_t plane) {
-  char  *base = marcher->memory;
-  size_t used = 0;
+  char        *base = marcher->memory;
+  size_t       used = 0;
+  const size_t slab = PetscMax(plane, SLAB_CELLS);
   marcher->source = Carve(base, &used, cells * sizeof(PetscReal));
-  marcher->ones = Carve(base, &used, cells * sizeof(PetscReal));
   marcher->optics = Carve(base, &used, VETCH_OPTICS_FIELDS * cells * sizeof(float));
-  marcher->zeros = Carve(base, &used, cells * sizeof(float));
-  marcher->response.absorbed = Carve(base, &used, cells * sizeof(float));
-  marcher->response.lean_in = Carve(base, &used, cells * sizeof(float));
-  marcher->response.lean_out = Carve(base, &used, cells * sizeof(float));
-  marcher->plane = Carve(base, &used, 2 * plane * sizeof(PetscReal));
+  for (int r = 0; r < VETCH_OCTANT_RAYS; r++) {
+    marcher->response[r].absorbed = Carve(base, &used, slab * sizeof(float));
+    marcher->response[r].lean_in = Carve(base, &used, slab * sizeof(float));
+    marcher->response[r].lean_out = Carve(base, &used, slab * sizeof(float));
+    marcher->centre[r] = Carve(base, &used, cells * sizeof(PetscReal));
+  }
+  Carve(base, &used, plane * sizeof(PetscReal));
   marcher->shifted = Carve(base, &used, 2 * plane * sizeof(PetscReal));
-  marcher->centre = Carve(base, &used, cells * sizeof(PetscReal));
   marcher->intensity = Carve(base, &used, VETCH_OCTANT_RAYS * marcher->ray_stride * sizeof(PetscReal));
   return used;
 }
@@ -87,10 +91,9 @@ PetscErrorCode VetchMarcherCreate(const VetchMedium *medium, VetchMarcher *march
   PetscFunctionBeginUser;
   PetscCall(PetscNew(marcher));
   (*marcher)->medium = medium;
-  (*marcher)->ray_stride = (size_t)VETCH_RUN * (VetchRunsPerBlock(grid) | 1);
+  (*marcher)->ray_stride = ((grid->block_cells * sizeof(PetscReal) / LINE + 1) | 1) * LINE / sizeof(PetscReal);
   PetscCall(VetchAllocateAligned(LayOut(*marcher, grid->block_cells, plane), &(*marcher)->memory));
-  LayOut(*marcher, grid->block_cells, plane);
-  for (PetscInt c = 0; c < grid->block_cells; c++) (*marcher)->ones[c] = 1;
+  memset((*marcher)->memory, 0, LayOut(*marcher, grid->block_cells, plane));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -140,32 +143,43 @@ typedef union {
   uint32_t bits;
 } Single;
 
+// exp(r) - 1 to single precision, for |r| up to ln(2) / 2.
+static inline float Growth(float r) {
+  return r + r * r * (1 / 2.f + r * (1 / 6.f + r * (1 / 24.f + r * (1 / 120.f + r * (1 / 720.f)))));
+}
+
 // 1 - exp(-depth) to single precision. Unlike expm1f(), it vectorises without -ffast-math.
 static inline float Absorbed(float depth) {
   const Single opaque = {30}, given = {depth};
   const float  x = (Single){.bits = PetscMin(given.bits, opaque.bits)}.value;  // positive floats order as their bits
   const float  whole = 0x1.8p23f;                                              // adding this rounds to a whole number
   const Single halvings = {x * 1.44269504f + whole};
-  const float  power = (Single){.bits = (127 - halvings.bits) << 23}.value,
-              r = (halvings.value - whole) * 0.693147181f - x;
-  const float rest = r + r * r * (1 / 2.f + r * (1 / 6.f + r * (1 / 24.f + r * (1 / 120.f + r * (1 / 720.f)))));
-  return (1 - power) - power * rest;
+  const float  power = (Single){.bits = (127 - halvings.bits) << 23}.value;
+  return (1 - power) - power * Growth((halvings.value - whole) * 0.693147181f - x);
 }
+
+static const float thin_depth = 0.1f;
 
 // The light that a path gives off if its source function falls from 1 at its start to 0 at its end.
-static inline float FallingEmission(float depth, float absorbed) {
-  const float series = depth * (1 / 2.f - depth * (1 / 3.f - depth * (1 / 8.f - depth * (1 / 30.f))));
-  return depth < 0.1f ? series : absorbed / depth - (1 - absorbed);
+static inline float ThinFallingEmission(float depth) {
+  return depth * (1 / 2.f - depth * (1 / 3.f - depth * (1 / 8.f - depth * (1 / 30.f))));
 }
 
-static void Respond(int cells, const VetchRay *ray, const float *restrict optics, Response response) {
+static inline float FallingEmission(float depth, float absorbed) {
+  return depth < thin_depth ? ThinFallingEmission(depth) : absorbed / depth - (1 - absorbed);
+}
+
+// For `count` cells of optics whose fields are `cells` apart. Knowing that all are thin only saves work.
+KERNEL void Respond(int count, int cells, bool thin, const VetchRay *ray, const float *restrict optics,
+                    Response response) {
   const float  half_path = (float)(ray->length / 2);
   const float  x = (float)(ray->step[0] / 2), y = (float)(ray->step[1] / 2), z = (float)(ray->step[2] / 2);
   const float *slope = optics + VETCH_OPTICS_SLOPE * cells;
 #pragma omp simd
-  for (int c = 0; c < cells; c++) {
+  for (int c = 0; c < count; c++) {
     const float depth = half_path * optics[VETCH_OPTICS_DEPTH * cells + c];
-    const float absorbed = Absorbed(depth), falling = FallingEmission(depth, absorbed);
+    const float absorbed = thin ? -Growth(-depth) : Absorbed(depth);
+    const float falling = thin ? ThinFallingEmission(depth) : FallingEmission(depth, absorbed);
     const float rise = x * slope[c] + y * slope[cells + c] + z * slope[2 * cells + c];
     response.absorbed[c] = absorbed;
     response.lean_in[c] = -rise * falling;
@@ -208,31 +222,40 @@ KERNEL int TradeRows(View view, Side side, int k, PetscReal *restrict plane) {
   const int  nu = view.n[0], nv = view.n[1], upwind = side.backward ? nu : -nu;
   PetscReal *first = plane + (side.backward ? nv - 1 : 0) * nu, *last = first - (nv - 1) * upwind;
   PetscReal *restrict face = side.light + k * side.per_plane;
+#pragma omp simd
   for (int i = 0; i < nu; i++) first[upwind + i] = face[i * side.per_cell];
   if (side.outflow) memcpy(first + upwind, first, nu * sizeof *first);
+#pragma omp simd
   for (int i = 0; i < nu; i++) face[i * side.per_cell] = last[i];
   return upwind;
 }
 
+// A plane's cells, for one ray.
+typedef struct {
+  const PetscReal *source;
+  Response         response;
+  PetscReal       *centre;
+} Layer;
+
 // Moves a share of each ray one row along v, and carries it through its cell. In this form uniform light in equilibrium
-// stays so, and none turns negative, however the response was rounded.
-KERNEL void CrossPlane(int cells, PetscReal share, const PetscReal *restrict shifted, int upwind,
-                       const PetscReal *restrict source, Response response, int first, PetscReal *restrict plane,
-                       PetscReal *restrict centre) {
+// stays so, and none turns negative, however the response was rounded. The flat channel sees a source function of 1.
+KERNEL void CrossPlane(int cells, PetscReal share, const PetscReal *restrict shifted, int upwind, bool flat,
+                       Layer layer, PetscReal *restrict plane) {
 #pragma omp simd
   for (int c = 0; c < cells; c++) {
-    const int       at = first + c;
-    const PetscReal S = source[at], absorbed = response.absorbed[at];
+    const PetscReal S = flat ? 1 : layer.source[c], absorbed = layer.response.absorbed[c];
     const PetscReal in = (1 - share) * shifted[c] + share * shifted[c + upwind];
-    const PetscReal middle = in * (1 - absorbed) + S * (absorbed + response.lean_in[at]);
-    centre[at] = middle;
-    plane[c] = middle * (1 - absorbed) + S * (absorbed + response.lean_out[at]);
+    const PetscReal middle = in * (1 - absorbed) + S * (flat ? absorbed : absorbed + layer.response.lean_in[c]);
+    if (!flat) layer.centre[c] = middle;
+    plane[c] = middle * (1 - absorbed) + S * (flat ? absorbed : absorbed + layer.response.lean_out[c]);
   }
 }
 
-KERNEL void Prefetch(Stream *stream) {
-  for (size_t at = 0; at < stream->bytes_per_plane; at += LINE) __builtin_prefetch(stream->next + at, 0, 2);
-  stream->next += stream->bytes_per_plane;
+KERNEL void Prefetch(VetchMarcher marcher, int planes) {
+  for (Stream *stream = marcher->streams; stream < marcher->streams + STREAMS; stream++) {
+    for (size_t at = 0; at < planes * stream->bytes_per_plane; at += LINE) __builtin_prefetch(stream->next + at, 0, 2);
+    stream->next += planes * stream->bytes_per_plane;
+  }
 }
 
 // The faces across axis a of a view, for one of the sheet's sets of values. Unused axes have none.
@@ -246,73 +269,112 @@ KERNEL Side SideOf(View view, int a, const VetchCrossing *crossing, int set) {
                 .outflow = crossing->outflow >> axis & 1};
 }
 
-// One ray and one channel through the whole block.
-KERNEL void CrossBlock(VetchMarcher marcher, View view, const Side side[3], const VetchRay *ray,
-                       const PetscReal source[], Response response, PetscReal centre[]) {
-  const int  nu = view.n[0], nv = view.n[1], nw = view.n[2];
-  PetscReal *plane = marcher->plane, *shifted = marcher->shifted;
+// Takes one channel of ray r through plane k. Its light stays in the sheet of the dominant axis.
+KERNEL void Advance(View view, const VetchCrossing *crossing, int channel, int r, int k, const PetscReal share[2],
+                    Layer layer, PetscReal shifted[]) {
+  const int  nu = view.n[0], nv = view.n[1], set = channel * crossing->bundle->count + r;
+  PetscReal *plane = SideOf(view, 2, crossing, set).light;
+  if (nu > 1) ShiftAlongRows(view, SideOf(view, 0, crossing, set), k, share[0], plane, shifted);
+  else shifted[0] = plane[0];
+  const int upwind = nv > 1 ? TradeRows(view, SideOf(view, 1, crossing, set), k, shifted) : 0;
+  CrossPlane(nu * nv, nv > 1 ? share[1] : 0, shifted, upwind, channel, layer, plane);
+}
 
-  memcpy(plane, side[2].light, nu * nv * sizeof *plane);
-  for (int start = 0; start < nw; start += ray->reach) {
-    const int stretch = PetscMin(ray->reach, nw - start);
-    for (int i = 0; i < stretch; i++) {
-      const int k = side[2].backward ? nw - 1 - start - i : start + i;
-      for (int s = 0; s < STREAMS; s++) Prefetch(&marcher->streams[s]);
-      if (nu > 1) ShiftAlongRows(view, side[0], k, Sidestep(ray->step[view.axis[0]], i, stretch), plane, shifted);
-      else shifted[0] = plane[0];
-      const int       upwind = nv > 1 ? TradeRows(view, side[1], k, shifted) : 0;
-      const PetscReal share = nv > 1 ? Sidestep(ray->step[view.axis[1]], i, stretch) : 0;
-      CrossPlane(nu * nv, share, shifted, upwind, source, response, k * nu * nv, plane, centre);
+// The rays of a bundle that share a view, and the block's gas in its order.
+typedef struct {
+  int              count, ray[VETCH_OCTANT_RAYS];
+  const PetscReal *source;
+  const float     *optics;
+} Party;
+
+KERNEL void RespondInSlab(VetchMarcher marcher, View view, const VetchCrossing *crossing, const Party *party, int first,
+                          int planes) {
+  const int area = view.n[0] * view.n[1];
+  for (int p = 0; p < party->count; p++) {
+    const VetchRay *ray = &crossing->bundle->ray[party->ray[p]];
+    const float    *optics = party->optics + first * area;
+    Prefetch(marcher, planes);
+    if ((float)(ray->length / 2) * marcher->medium->deepest[crossing->block] < thin_depth)
+      Respond(planes * area, CellsOf(view), true, ray, optics, marcher->response[p]);
+    else Respond(planes * area, CellsOf(view), false, ray, optics, marcher->response[p]);
+  }
+}
+
+// The rays take each plane in turn. Its gas is then read once, and no ray waits for its own last plane.
+KERNEL void CrossBlock(VetchMarcher marcher, View view, const VetchCrossing *crossing, const Party *party) {
+  const int area = view.n[0] * view.n[1], nw = view.n[2], slab = PetscMax(SLAB_CELLS / area, 1);
+  const int backward = crossing->bundle->octant >> view.axis[2] & 1;
+
+  for (int done = 0, held = -1; done < nw; done++) {
+    const int k = backward ? nw - 1 - done : done, first = k - k % slab, at = k % slab * area;
+    if (first != held)
+      RespondInSlab(marcher, view, crossing, party, first, nw % slab ? PetscMin(slab, nw - first) : slab);
+    held = first;
+    for (int p = 0; p < party->count; p++) {
+      const int       r = party->ray[p];
+      const VetchRay *ray = &crossing->bundle->ray[r];
+      const int       i = ray->reach > 1 ? done % ray->reach : 0, stretch = PetscMin(ray->reach, nw - done + i);
+      const PetscReal share[2] = {Sidestep(ray->step[view.axis[0]], i, stretch),
+                                  Sidestep(ray->step[view.axis[1]], i, stretch)};
+      const Response *response = &marcher->response[p];
+      PetscReal      *centre = IsNative(view) ? marcher->intensity + r * marcher->ray_stride : marcher->centre[p];
+      const Layer     layer = {party->source + k * area,
+                               {response->absorbed + at, response->lean_in + at, response->lean_out + at},
+                           crossing->pressure ? centre + k * area : marcher->intensity};
+      Advance(view, crossing, 0, r, k, share, layer, marcher->shifted);
+      if (crossing->channels > 1) Advance(view, crossing, 1, r, k, share, layer, marcher->shifted);
     }
   }
-  memcpy(side[2].light, plane, nu * nv * sizeof *plane);
 }
 
 // The rays of the bundle whose dominant axis is the view's.
 KERNEL void MarchView(VetchMarcher marcher, View view, const VetchCrossing *crossing) {
-  const VetchBundle *bundle = crossing->bundle;
-  const int          cells = CellsOf(view);
-  const PetscReal   *source = marcher->medium->source + (size_t)crossing->block * cells;
-  const float       *optics = marcher->medium->optics + (size_t)crossing->block * cells * VETCH_OPTICS_FIELDS;
-  int                viewed = IsNative(view);
+  const int cells = CellsOf(view);
+  Party     party = {.source = marcher->medium->source + (size_t)crossing->block * cells,
+                     .optics = marcher->medium->optics + (size_t)crossing->block * cells * VETCH_OPTICS_FIELDS};
 
-  for (int r = 0; r < bundle->count && view.n[2] > 1; r++) {
-    if (bundle->ray[r].axis != view.axis[2]) continue;
-    if (!viewed++) {
-      Reorder(view, 1, sizeof(PetscReal), source, marcher->source);
-      for (int f = 0; f < VETCH_OPTICS_FIELDS; f++)
-        Reorder(view, 1, sizeof(float), optics + f * cells, marcher->optics + f * cells);
-      source = marcher->source;
-      optics = marcher->optics;
+  for (int r = 0; r < crossing->bundle->count && view.n[2] > 1; r++) {
+    if (crossing->bundle->ray[r].axis == view.axis[2]) party.ray[party.count++] = r;
+  }
+  if (!party.count) return;
+  if (!IsNative(view)) {
+    Reorder(view, 1, sizeof(PetscReal), party.source, marcher->source);
+    for (int f = 0; f < VETCH_OPTICS_FIELDS; f++)
+      Reorder(view, 1, sizeof(float), party.optics + f * cells, marcher->optics + f * cells);
+    party.source = marcher->source;
+    party.optics = marcher->optics;
+  }
+  CrossBlock(marcher, view, crossing, &party);
+  for (int p = 0; p < party.count && crossing->pressure && !IsNative(view); p++)
+    Reorder(view, 0, sizeof(PetscReal), marcher->centre[p], marcher->intensity + party.ray[p] * marcher->ray_stride);
+}
+
+KERNEL void AddMomentsOf(int count, const VetchRay ray[], ptrdiff_t cells, size_t ray_stride,
+                         const PetscReal *restrict intensity, bool fresh, PetscReal *restrict pressure) {
+#pragma GCC ivdep
+  for (ptrdiff_t c = 0; c < cells; c++) {
+    PetscReal sum[6];
+#pragma GCC unroll 6
+    for (int m = 0; m < 6; m++) {
+      sum[m] = fresh ? 0 : pressure[m * cells + c];
+#pragma GCC unroll 12
+      for (int r = 0; r < count; r++) sum[m] += ray[r].moment[m] * intensity[r * ray_stride + c];
     }
-    Respond(cells, &bundle->ray[r], optics, marcher->response);
-    PetscReal *intensity = marcher->intensity + r * marcher->ray_stride;
-    for (int channel = 0; channel < crossing->channels; channel++) {
-      const Response flat = {marcher->response.absorbed, marcher->zeros, marcher->zeros};
-      const int      set = channel * bundle->count + r;
-      const Side     side[3] = {SideOf(view, 0, crossing, set), SideOf(view, 1, crossing, set),
-                                SideOf(view, 2, crossing, set)};
-      CrossBlock(marcher, view, side, &bundle->ray[r], channel ? marcher->ones : source,
-                 channel ? flat : marcher->response, IsNative(view) ? intensity : marcher->centre);
-    }
-    if (crossing->pressure && !IsNative(view)) Reorder(view, 0, sizeof(PetscReal), marcher->centre, intensity);
+#pragma GCC unroll 6
+    for (int m = 0; m < 6; m++) pressure[m * cells + c] = sum[m];
   }
 }
 
-// The sums of a run of cells stay in registers while the rays go by.
-static void AddMoments(const VetchBundle *bundle, int runs, size_t ray_stride, const PetscReal *restrict intensity,
-                       VetchPressureRun *restrict pressure) {
-  for (int run = 0; run < runs; run++) {
-    VetchRun sum[6];
-#pragma GCC unroll 6
-    for (int m = 0; m < 6; m++) sum[m] = pressure[run].component[m];
-    for (int r = 0; r < bundle->count; r++) {
-      const VetchRun light = ((const VetchRun *)(intensity + r * ray_stride))[run];
-#pragma GCC unroll 6
-      for (int m = 0; m < 6; m++) sum[m] += bundle->ray[r].moment[m] * light;
-    }
-#pragma GCC unroll 6
-    for (int m = 0; m < 6; m++) pressure[run].component[m] = sum[m];
+// Compiled once for each number of rays, so that a cell's sums stay in registers while the rays go by.
+static __attribute__((noinline)) void AddMoments(VetchMarcher marcher, const VetchCrossing *crossing) {
+  const VetchBundle bundle = *crossing->bundle;
+  const ptrdiff_t   cells = marcher->medium->grid->block_cells;
+#pragma GCC unroll 12
+  for (int count = 1; count <= VETCH_OCTANT_RAYS; count++) {
+    if (count != bundle.count) continue;
+    if (crossing->fresh)
+      AddMomentsOf(count, bundle.ray, cells, marcher->ray_stride, marcher->intensity, true, crossing->pressure);
+    else AddMomentsOf(count, bundle.ray, cells, marcher->ray_stride, marcher->intensity, false, crossing->pressure);
   }
 }
 
@@ -328,17 +390,18 @@ static void PlanPrefetch(VetchMarcher marcher, const VetchCrossing *crossing) {
   const size_t       cells = medium->grid->block_cells, next = crossing->next_block * cells;
   size_t             planes = 0;
   for (int r = 0; r < crossing->bundle->count; r++) planes += medium->grid->spec.block[crossing->bundle->ray[r].axis];
-  const size_t share = cells / PetscMax(planes * crossing->channels, 1);
+  const size_t share = cells / PetscMax(planes, 1);
   marcher->streams[0] = (Stream){(const char *)(medium->source + next), share * sizeof(PetscReal)};
   marcher->streams[1] = (Stream){(const char *)(medium->optics + next * VETCH_OPTICS_FIELDS),
                                  share * VETCH_OPTICS_FIELDS * sizeof(float)};
-  marcher->streams[2] = crossing->pressure ? (Stream){(const char *)crossing->pressure, share * 6 * sizeof(PetscReal)}
-                                           : marcher->streams[0];
+  for (int m = 0; m < 6; m++)
+    marcher->streams[2 + m] = crossing->pressure
+                                  ? (Stream){(const char *)(crossing->pressure + m * cells), share * sizeof(PetscReal)}
+                                  : (Stream){0};
 }
 
 void VetchMarch(VetchMarcher marcher, const VetchCrossing *crossing) {
-  const VetchGrid *grid = marcher->medium->grid;
-  const int       *n = grid->spec.block;
+  const int *n = marcher->medium->grid->spec.block;
 
   PlanPrefetch(marcher, crossing);
   if (n[0] == 8 && n[1] == 8 && n[2] == 8) MarchSized(marcher, 8, 8, 8, crossing);
@@ -346,6 +409,5 @@ void VetchMarch(VetchMarcher marcher, const VetchCrossing *crossing) {
   else if (n[0] == 16 && n[1] == 16 && n[2] == 1) MarchSized(marcher, 16, 16, 1, crossing);
   else if (n[1] == 1) MarchSized(marcher, n[0], 1, 1, crossing);
   else MarchSized(marcher, n[0], n[1], n[2], crossing);
-  if (crossing->pressure)
-    AddMoments(crossing->bundle, VetchRunsPerBlock(grid), marcher->ray_stride, marcher->intensity, crossing->pressure);
+  if (crossing->pressure) AddMoments(marcher, crossing);
 }

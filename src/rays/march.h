@@ -2,23 +2,12 @@
 #ifndef VETCH_RAYS_MARCH_H
 #define VETCH_RAYS_MARCH_H
 
+#include <stdbool.h>
+
 #include "rays/angles.h"
 #include "rays/medium.h"
 
 #define VETCH_OCTANT_RAYS 12  // the most directions that cross a block together
-
-#define VETCH_RUN 8  // cells in a cache line
-
-typedef PetscReal VetchRun __attribute__((vector_size(VETCH_RUN * sizeof(PetscReal)), may_alias));
-
-// The pressure tensor of a run of cells. A block has a whole number of runs, the last padded with zeros.
-typedef struct {
-  VetchRun component[6];
-} VetchPressureRun;
-
-static inline int VetchRunsPerBlock(const VetchGrid *grid) {
-  return (int)((grid->block_cells + VETCH_RUN - 1) / VETCH_RUN);
-}
 
 typedef struct {
   VetchDirection direction;
@@ -46,7 +35,8 @@ typedef struct {
   const VetchBundle *bundle;
   int                channels;  // 1, or 2 for another that sees a source function of 1
   PetscReal *const  *sheet;  // per used axis, [channel][ray][face cell]: the light that enters, then that which leaves
-  VetchPressureRun  *pressure;  // the block's, to add to; may be NULL
+  PetscReal         *pressure;  // the block's six fields, to add to; may be NULL
+  bool               fresh;     // those count as 0, whatever they hold
   int outflow;  // one bit per axis across which rays that enter sideways repeat their neighbours, whatever the sheet
                 // holds
 } VetchCrossing;

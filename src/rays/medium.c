@@ -20,6 +20,7 @@ PetscErrorCode VetchMediumCreate(DM dm, const VetchBoundaries *boundaries, Vetch
   PetscCall(VetchHaloCreate(dm, 1, 1, VETCH_GHOST_LIMITED, periodic, &medium->halo));
   const size_t cells = (size_t)medium->grid->num_blocks * medium->grid->block_cells;
   PetscCall(PetscMalloc1(VetchTileShapeOf(&medium->grid->spec, 1).size, &medium->tile));
+  PetscCall(PetscMalloc1(medium->grid->num_blocks, &medium->deepest));
   PetscCall(VetchAllocateAligned(cells * sizeof(PetscReal), &medium->source));
   PetscCall(VetchAllocateAligned(cells * VETCH_OPTICS_FIELDS * sizeof(float), &medium->optics));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -39,6 +40,10 @@ static void FillMeans(VetchMedium *medium, PetscInt b, const PetscReal *restrict
     source[c] = PetscMax(emissivity[c], 0) / (VETCH_C * sigma);
     depth[c] = (float)PetscMin(sigma * dx, greatest_cell_depth);
   }
+  float deepest = 0;
+#pragma omp simd reduction(max : deepest)
+  for (PetscInt c = 0; c < grid->block_cells; c++) deepest = PetscMax(deepest, depth[c]);
+  medium->deepest[b] = deepest;
 }
 
 // Ghost cells repeat the edge cell, which suits mirrors and outflow. At a surface the profile carries on instead.
@@ -112,6 +117,7 @@ PetscErrorCode VetchMediumDestroy(VetchMedium *medium) {
   PetscFunctionBeginUser;
   PetscCall(VetchHaloDestroy(&medium->halo));
   PetscCall(PetscFree(medium->tile));
+  PetscCall(PetscFree(medium->deepest));
   free(medium->source);
   free(medium->optics);
   *medium = (VetchMedium){0};

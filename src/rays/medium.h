@@ -18,8 +18,9 @@ typedef struct {
   const VetchBoundaries *boundaries;
   VetchHalo              halo;
   PetscReal             *tile;
-  PetscReal             *source;  // one field, laid out as a vector
-  float                 *optics;  // VetchOpticsField, laid out as a vector
+  PetscReal             *source;   // one field, laid out as a vector
+  float                 *optics;   // VetchOpticsField, laid out as a vector
+  float                 *deepest;  // per block, the greatest VETCH_OPTICS_DEPTH
 } VetchMedium;
 
 // Collective. The boundaries must outlive the medium.

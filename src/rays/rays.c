@@ -1,4 +1,3 @@
-#include "rays/average.h"
 #include "rays/rays_impl.h"
 
 static PetscLogEvent VETCH_Trace, VETCH_TraceLoops;
@@ -25,8 +24,8 @@ static PetscErrorCode ReleaseMesh(VetchRays rays) {
   PetscCall(VetchSweepDestroy(&rays->sweep));
   PetscCall(VetchMediumDestroy(&rays->medium));
   PetscCall(DMDestroy(&rays->dm));
-  free(rays->pressure);
-  rays->pressure = NULL;
+  free(rays->means.kept);
+  rays->means = (VetchMeans){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -36,6 +35,7 @@ PetscErrorCode VetchRaysSetMesh(VetchRays rays, DM dm) {
   PetscFunctionBeginUser;
   PetscCall(PetscObjectReference((PetscObject)dm));
   PetscCall(ReleaseMesh(rays));
+  if (!dm) PetscFunctionReturn(PETSC_SUCCESS);
   rays->dm = dm;
   PetscCall(VetchMediumCreate(dm, boundaries, &rays->medium));
   const VetchGrid *grid = rays->medium.grid;
@@ -46,7 +46,11 @@ PetscErrorCode VetchRaysSetMesh(VetchRays rays, DM dm) {
   PetscCall(VetchSweepCreate(&rays->medium, VetchInflowChannels(dim, boundaries), &rays->sweep));
   PetscCall(VetchSurfaceCreate(grid, boundaries, &rays->surface));
   PetscCall(VetchInflowCreate(&rays->medium, rays->surface, rays->sweep, &rays->inflow));
-  PetscCall(VetchAllocateAligned(sizeof *rays->pressure * VetchRunsPerBlock(grid) * grid->num_blocks, &rays->pressure));
+  rays->means = (VetchMeans){.grid = grid, .surface = rays->surface};
+  if (!VetchRaysAverage(dim, rays->settings.average)) PetscFunctionReturn(PETSC_SUCCESS);
+  const size_t length = VetchFieldOffset(grid, VETCH_KEPT_FIELDS, grid->num_blocks, 0);
+  PetscCall(VetchAllocateAligned(length * sizeof(PetscReal), &rays->means.kept));
+  PetscCall(PetscArrayzero(rays->means.kept, length));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -112,13 +116,13 @@ static void Leave(void *rays, VetchPort port, const PetscReal sheet[]) {
   VetchSurfaceAddOutflow(((VetchRays)rays)->surface, port, sheet);
 }
 
-static PetscErrorCode SumOverAngles(VetchRays rays) {
-  const VetchPass pass = {.pressure = rays->pressure, .enter = Enter, .leave = Leave, .ctx = rays};
-  const PetscInt  num_batches = FillBatch(rays, 1, 0, NULL);
-  VetchBatch      batch;
+static PetscErrorCode SumOverAngles(VetchRays rays, PetscReal closure[]) {
+  const PetscInt num_batches = FillBatch(rays, 1, 0, NULL);
+  VetchBatch     batch;
 
   PetscFunctionBeginUser;
   for (PetscInt which = 0; which < num_batches; which++) {
+    const VetchPass pass = {.closure = closure, .fresh = !which, .enter = Enter, .leave = Leave, .ctx = rays};
     FillBatch(rays, num_batches, which, &batch);
     PetscCall(PetscLogEventBegin(VETCH_TraceLoops, 0, 0, 0, 0));
     PetscCall(VetchInflowSolve(rays->inflow, &batch));
@@ -128,34 +132,31 @@ static PetscErrorCode SumOverAngles(VetchRays rays) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// In 1D the angles never turn, so there is nothing to average.
-static PetscErrorCode Close(VetchRays rays, const VetchRaysMedium *medium, Vec memory, Vec closure) {
-  VetchTraceSums sums = {.grid = rays->medium.grid, .pressure = rays->pressure, .surface = rays->surface};
-  const int      averaging = memory && rays->settings.average > 1 && rays->angles.dim > 1;
-  PetscReal     *means = NULL, *result, weight = 1;
+static PetscErrorCode Weigh(VetchRays rays, const VetchRaysMedium *medium, const PetscReal closure[],
+                            PetscReal *weight) {
+  const PetscReal *extinction, *emissivity;
 
   PetscFunctionBeginUser;
-  PetscCall(VecGetArrayRead(medium->extinction, &sums.extinction));
-  PetscCall(VecGetArrayRead(medium->emissivity, &sums.emissivity));
-  PetscCall(VecGetArrayWrite(closure, &result));
-  if (averaging) PetscCall(VecGetArray(memory, &means));
-  if (averaging) PetscCall(VetchAverageWeigh(&sums, means, rays->settings.average, &weight));
-  PetscCall(VetchAverageUpdate(&sums, weight, means, result));
-  if (averaging) PetscCall(VecRestoreArray(memory, &means));
-  PetscCall(VecRestoreArrayWrite(closure, &result));
-  PetscCall(VecRestoreArrayRead(medium->emissivity, &sums.emissivity));
-  PetscCall(VecRestoreArrayRead(medium->extinction, &sums.extinction));
+  PetscCall(VecGetArrayRead(medium->extinction, &extinction));
+  PetscCall(VecGetArrayRead(medium->emissivity, &emissivity));
+  PetscCall(VetchAverageWeigh(&rays->means, extinction, emissivity, closure, rays->settings.average, weight));
+  PetscCall(VecRestoreArrayRead(medium->emissivity, &emissivity));
+  PetscCall(VecRestoreArrayRead(medium->extinction, &extinction));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchRaysTrace(VetchRays rays, const VetchRaysMedium *medium, PetscInt64 counter, Vec memory,
-                              Vec closure) {
+PetscErrorCode VetchRaysTrace(VetchRays rays, const VetchRaysMedium *medium, PetscInt64 counter, Vec closure) {
+  PetscReal *array, weight = 1;
+
   PetscFunctionBeginUser;
   PetscCall(PetscLogEventBegin(VETCH_Trace, 0, 0, 0, 0));
   VetchAnglesRotate(&rays->angles, rays->settings.seed, counter);
   PetscCall(VetchRaysLoad(rays, medium));
-  PetscCall(SumOverAngles(rays));
-  PetscCall(Close(rays, medium, memory, closure));
+  PetscCall(VecGetArrayWrite(closure, &array));
+  PetscCall(SumOverAngles(rays, array));
+  if (rays->means.kept) PetscCall(Weigh(rays, medium, array, &weight));
+  VetchAverageUpdate(&rays->means, weight, array);
+  PetscCall(VecRestoreArrayWrite(closure, &array));
   PetscCall(PetscLogEventEnd(VETCH_Trace, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -16,7 +16,10 @@ typedef struct {
   VetchBoundaries boundaries;
 } VetchRaysSettings;
 
-// What one trace leaves for the next. The caller starts it at zero, transfers it on a regrid and saves it for restarts.
+// In 1D the angles never turn, so there is nothing to average.
+static inline PetscBool VetchRaysAverage(int dim, PetscInt average) { return (PetscBool)(dim > 1 && average > 1); }
+
+// What one trace leaves for the next, as fields of cells. The caller carries it through regrids and restarts.
 typedef enum {
   VETCH_RAYS_PRESSURE,                                    // running mean of the pressure tensor, six components
   VETCH_RAYS_ESCAPE_FLUX = VETCH_RAYS_PRESSURE + 6,       // per axis: running mean of F/c of the light that leaves
@@ -47,12 +50,18 @@ typedef struct _n_VetchRays *VetchRays;
 
 // Collective. Copies the settings.
 PETSC_INTERN PetscErrorCode VetchRaysCreate(MPI_Comm comm, const VetchRaysSettings *settings, VetchRays *rays);
-// Collective. Call before the first trace and after each regrid.
+// Collective. Call before the first trace and after each regrid; it empties the memory. NULL only lets go of the mesh.
 PETSC_INTERN PetscErrorCode VetchRaysSetMesh(VetchRays rays, DM dm);
 // Collective. Fills closure, laid out as VetchClosureField. The seed and the counter alone fix the rotation, so give
-// each trace its own counter. Updates memory, laid out as VetchRaysMemoryField; with NULL, nothing is averaged.
+// each trace its own counter.
 PETSC_INTERN PetscErrorCode VetchRaysTrace(VetchRays rays, const VetchRaysMedium *medium, PetscInt64 counter,
-                                           Vec memory, Vec closure);
+                                           Vec closure);
+// Not collective. A VetchRaysMemoryField of one block. This and the next need settings that average.
+PETSC_INTERN PetscErrorCode VetchRaysGetMemory(void *rays, PetscInt field, PetscInt block, PetscReal values[]);
+// Collective. Copies a vector with all those fields.
+PETSC_INTERN PetscErrorCode VetchRaysSetMemory(VetchRays rays, Vec memory);
+// Collective. Leaves the traces so far out of all later means.
+PETSC_INTERN void VetchRaysForget(VetchRays rays);
 // Collective. Draws the diffuse light that leaves the box's open faces towards a distant observer, who lies along the
 // direction, which is finite and not 0 on all used axes. The picture has that many pixels along its longer side; it is
 // one row in 2D and one pixel in 1D.

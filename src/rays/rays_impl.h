@@ -2,6 +2,7 @@
 #ifndef VETCH_RAYS_RAYS_IMPL_H
 #define VETCH_RAYS_RAYS_IMPL_H
 
+#include "rays/average.h"
 #include "rays/inflow.h"
 #include "rays/rays.h"
 
@@ -13,8 +14,8 @@ struct _n_VetchRays {
   VetchSweep        sweep;
   VetchSurface      surface;
   VetchInflow       inflow;
-  VetchPressureRun *pressure;  // one trace's sums; zero between traces
-  DM                dm;        // held so that its grid outlives the parts
+  VetchMeans        means;
+  DM                dm;  // held so that its grid outlives the parts
 };
 
 // Collective. Takes in the gas and the light at the open faces.

@@ -149,7 +149,7 @@ static PetscReal FollowLight(VetchScreens screens, int begin, int end, const Vet
     const VetchStretch before = KnownAt(screens, &screens->origins[p]);
     screens->known[index].gathered = stretch[index].gathered + through * before.gathered;
     screens->known[index].absorbed = stretch[index].absorbed + through * before.absorbed;
-    unknown = PetscMax(unknown, 1 - screens->known[index].absorbed);
+    unknown = PetscMax(unknown, VetchTransmitted(screens->known[index].absorbed));
   }
   return unknown;
 }
@@ -180,8 +180,9 @@ static void SolveLayer(VetchScreens screens, const VetchScreenRay *ray, int begi
     else screens->origins[p] = OriginAlongScreen(screens, ray, pixel);
   }
   const int rounds = end - begin > 1 ? MAX_ROUNDS : 1;
-  for (int round = 0; round < rounds && FollowLight(screens, begin, end, stretch) > 0; round++) continue;
-  CloseLayer(screens, ray, begin, end);
+  PetscReal unknown = 1;
+  for (int round = 0; round < rounds && unknown > 0; round++) unknown = FollowLight(screens, begin, end, stretch);
+  if (unknown > 0) CloseLayer(screens, ray, begin, end);
   for (int p = begin; p < end; p++) upstream[screens->order[p].index] = KnownAt(screens, &screens->origins[p]).gathered;
 }
 

@@ -22,8 +22,8 @@ PetscErrorCode VetchSurfaceCreate(const VetchGrid *grid, const VetchBoundaries *
   PetscFunctionBeginUser;
   PetscCall(PetscNew(surface));
   **surface = (struct _n_VetchSurface){.grid = grid, .boundaries = boundaries};
-  (*surface)->length = LayOut(*surface);
-  PetscCall(PetscCalloc2(6 * grid->num_blocks, &(*surface)->faces, (*surface)->length, &(*surface)->values));
+  const size_t length = LayOut(*surface);
+  PetscCall(PetscCalloc2(6 * grid->num_blocks, &(*surface)->faces, length, &(*surface)->values));
   LayOut(*surface);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -61,10 +61,12 @@ PetscErrorCode VetchSurfacePrepare(VetchSurface surface, VetchAngles *angles, Pe
     }
     surface->flux_scale[axis] = energy / (2 * flux);
   }
-  PetscCall(PetscArrayzero(surface->values, surface->length));
   for (PetscInt f = 0; f < 6 * surface->grid->num_blocks; f++) {
     const VetchBoundaryType type = surface->boundaries->type[f % 6];
-    if (!surface->faces[f] || (type != VETCH_BC_MARSHAK && type != VETCH_BC_FLUX)) continue;
+    const int               cells = VetchSheetCells(&surface->grid->spec, (int)(f % 6) / 2);
+    if (!surface->faces[f]) continue;
+    PetscCall(PetscArrayzero(surface->faces[f] + OUT_FLUX * cells, (FIELDS - OUT_FLUX) * cells));
+    if (type != VETCH_BC_MARSHAK && type != VETCH_BC_FLUX) continue;
     SetIsotropicLight(surface, type == VETCH_BC_FLUX ? radiation : NULL, f / 6, (int)(f % 6));
   }
   PetscCall(VetchFixedLightPrepare(surface, angles, t));
@@ -97,6 +99,15 @@ void VetchSurfaceAddOutflow(VetchSurface surface, VetchPort port, const PetscRea
   }
 }
 
+static PetscReal *FieldOnFace(VetchSurface surface, PetscInt block, int face, int field) {
+  PetscReal *values = surface->faces[6 * block + face];
+  return values ? values + field * VetchSheetCells(&surface->grid->spec, face / 2) : NULL;
+}
+
 const PetscReal *VetchSurfaceOutflow(VetchSurface surface, PetscInt block, int face) {
-  return surface->faces[6 * block + face];
+  return FieldOnFace(surface, block, face, OUT_FLUX);
+}
+
+PetscReal *VetchSurfaceMeans(VetchSurface surface, PetscInt block, int face) {
+  return FieldOnFace(surface, block, face, MEAN_FLUX);
 }

@@ -6,14 +6,13 @@
 
 // Each open face of a block holds [field][face cell]. The light that enters is I = brightness (1 - beta.n)^-4, or else
 // isotropic light of that brightness plus a beam along the unit vector beta.
-enum { OUT_FLUX, OUT_ENERGY, BRIGHTNESS, BEAM, BETA, FIELDS = BETA + 3 };
+enum { MEAN_FLUX, MEAN_ENERGY, OUT_FLUX, OUT_ENERGY, BRIGHTNESS, BEAM, BETA, FIELDS = BETA + 3 };
 
 struct _n_VetchSurface {
   const VetchGrid       *grid;
   const VetchBoundaries *boundaries;
   PetscReal            **faces;  // at 6 * block + face; NULL unless open
   PetscReal             *values;
-  size_t                 length;
   PetscReal              flux_scale[3];  // makes the outgoing F/(cE) of isotropic light 1/2 on the present angles
 };
 

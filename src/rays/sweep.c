@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "physics/fields.h"
 #include "rays/post.h"
 
 // A rank does about this many rounds of work per sweep, and trades faces after each. More rounds let the ranks downwind
@@ -32,6 +33,7 @@ struct _n_VetchSweep {
   VetchSheetPool         pool;
   Task                  *tasks;
   PetscInt              *ready, num_ready;  // a stack, so that light is carried on while it is in cache
+  bool                  *crossed;           // per block: by any bundle of this run
   const VetchBatch      *batch;             // this and the next are set during a run
   const VetchPass       *pass;
 };
@@ -59,7 +61,8 @@ PetscErrorCode VetchSweepCreate(const VetchMedium *medium, int channels, VetchSw
   sweep->pool.length = (size_t)channels * VETCH_OCTANT_RAYS * VetchLargestFace(&grid->spec);
   PetscCall(VetchMarcherCreate(medium, &sweep->marcher));
   PetscCall(VetchPostCreate(grid, &sweep->post));
-  PetscCall(PetscCalloc2(8 * grid->num_blocks, &sweep->tasks, 8 * grid->num_blocks, &sweep->ready));
+  PetscCall(PetscCalloc3(8 * grid->num_blocks, &sweep->tasks, 8 * grid->num_blocks, &sweep->ready, grid->num_blocks,
+                         &sweep->crossed));
   *result = sweep;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -77,7 +80,7 @@ PetscErrorCode VetchSweepDestroy(VetchSweep *sweep) {
   VetchSheetPoolEmpty(&(*sweep)->pool);
   PetscCall(VetchMarcherDestroy(&(*sweep)->marcher));
   PetscCall(VetchPostDestroy(&(*sweep)->post));
-  PetscCall(PetscFree2((*sweep)->tasks, (*sweep)->ready));
+  PetscCall(PetscFree3((*sweep)->tasks, (*sweep)->ready, (*sweep)->crossed));
   PetscCall(PetscFree(*sweep));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -194,7 +197,10 @@ static PetscErrorCode RunTask(VetchSweep sweep, PetscInt b, int octant, PetscInt
     pass->enter(pass->ctx, (VetchPort){b, face, crossing.bundle}, sheet[axis]);
     crossing.outflow |= (sweep->boundaries->type[face] == VETCH_BC_OUTFLOW) << axis;
   }
-  if (pass->pressure) crossing.pressure = pass->pressure + (size_t)b * VetchRunsPerBlock(grid);
+  if (pass->closure)
+    crossing.pressure = pass->closure + VetchFieldOffset(grid, VETCH_CLOSURE_FIELDS, b, VETCH_CLOSURE_TENSOR);
+  crossing.fresh = pass->fresh && !sweep->crossed[b];
+  sweep->crossed[b] = true;
   VetchMarch(sweep->marcher, &crossing);
   for (int axis = 0; axis < grid->spec.dim; axis++) {
     PetscCall(PassOn(sweep, b, octant, axis, sheet[axis]));
@@ -253,6 +259,7 @@ PetscErrorCode VetchSweepRun(VetchSweep sweep, const VetchBatch *batch, const Ve
   sweep->batch = batch;
   sweep->pass = pass;
   if (pass->scouting) DropArrivals(sweep);
+  PetscCall(PetscArrayzero(sweep->crossed, grid->num_blocks));
   for (int octant = 0; octant < 8; octant++) {
     rays += batch->bundle[octant].count;
     for (PetscInt b = 0; b < grid->num_blocks && batch->bundle[octant].count; b++)

@@ -33,8 +33,10 @@ typedef struct {
 
 typedef struct {
   // A scouting pass has two channels, and keeps what arrives at the cuts. Any other pass has one, and drops it.
-  PetscBool         scouting;
-  VetchPressureRun *pressure;  // to add to, block by block; may be NULL
+  PetscBool scouting;
+  // The array of a closure, in whose tensor the pressure is summed; may be NULL. A fresh pass starts the sums anew.
+  PetscReal *closure;
+  bool       fresh;
   // Fills a sheet where rays start. Sees one where they end, at an open face; leave may be NULL.
   void (*enter)(void *ctx, VetchPort port, PetscReal sheet[]);
   void (*leave)(void *ctx, VetchPort port, const PetscReal sheet[]);

@@ -154,7 +154,7 @@ PetscErrorCode VetchTraceClosure(Vetch vetch, PetscReal t, PetscReal dt, PetscIn
 
   PetscFunctionBeginUser;
   PetscCall(VetchFillMedium(vetch, t, dt, &medium));
-  PetscCall(VetchRaysTrace(vetch->rays, &medium, counter, vetch->ray_memory, vetch->closure));
+  PetscCall(VetchRaysTrace(vetch->rays, &medium, counter, vetch->closure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -32,7 +32,7 @@ static PetscInt64 *Counter(Vetch vetch, size_t which) {
 static void Add(Fields *fields, const char stem[], const char ending[], VetchField field) {
   snprintf(fields->name[fields->count], sizeof fields->name[0], "%s%s", stem, ending);
   field.name = fields->name[fields->count];
-  field.is_private = (PetscBool)(field.vec != NULL);
+  field.is_private = (PetscBool)(field.fill != VetchFillExact);
   fields->field[fields->count++] = field;
 }
 
@@ -49,9 +49,9 @@ static void ListState(Vetch vetch, Fields *fields) {
     fields->field[fields->count++] = VetchColumnField(vetch, column);
   for (int axis = 0; axis < 3 && vetch->closure; axis++)
     Add(fields, "escape_", axes[axis], (VetchField){.vec = vetch->closure, .index = VETCH_CLOSURE_ESCAPE + axis});
-  for (int index = 0; index < VETCH_RAYS_MEMORY_FIELDS && vetch->ray_memory; index++)
+  for (int index = 0; index < VETCH_RAYS_MEMORY_FIELDS && VetchAveragesRays(vetch); index++)
     Add(fields, "ray_memory_", (char[]){(char)('a' + index), '\0'},
-        (VetchField){.vec = vetch->ray_memory, .index = index});
+        (VetchField){.vec = vetch->ray_memory, .index = index, .fill = VetchRaysGetMemory, .ctx = vetch->rays});
 }
 
 // ---- Saving ----
@@ -235,6 +235,8 @@ static PetscErrorCode Load(Vetch vetch, VetchSnapshot snapshot) {
   PetscFunctionBeginUser;
   PetscCall(LoadProgress(vetch, VetchSnapshotRecord(snapshot)));
   PetscCall(LoadMesh(vetch, snapshot));
+  if (VetchAveragesRays(vetch))
+    PetscCall(VetchMeshCreateVector(vetch->dm, VETCH_RAYS_MEMORY_FIELDS, &vetch->ray_memory));
   ListState(vetch, &fields);
   for (const VetchField *field = fields.field; field < fields.field + fields.count; field++) {
     // The run that wrote the snapshot may have had no sources, or another closure.

@@ -3,7 +3,7 @@
 
 typedef struct {
   Vec *vec;
-  int  fields;   // 0 if the physics does not need it
+  int  fields;   // 0 if it is not to be created
   bool carried;  // holds state, which a regrid must keep
 } Slot;
 
@@ -13,8 +13,7 @@ typedef struct {
 
 static Slots ListVectors(Vetch vetch) {
   const VetchPhysicsSettings *physics = &vetch->settings.physics;
-  const int                   lit = physics->radiation,
-            averages = vetch->rays && vetch->settings.closure.average > 1 && vetch->settings.mesh.dim > 1;
+  const int                   lit = physics->radiation;
   return (Slots){{{&vetch->before.gas, VETCH_GAS_FIELDS, false},
                   {&vetch->before.radiation, lit * VETCH_RAD_FIELDS, false},
                   {&vetch->before.rates, lit * VETCH_RATE_FIELDS, false},
@@ -27,7 +26,7 @@ static Slots ListVectors(Vetch vetch) {
                   {&vetch->now.radiation, lit * VETCH_RAD_FIELDS, true},
                   {&vetch->now.rates, lit * VETCH_RATE_FIELDS, true},
                   {&vetch->closure, lit * VETCH_CLOSURE_FIELDS, true},
-                  {&vetch->ray_memory, averages * VETCH_RAYS_MEMORY_FIELDS, true},
+                  {&vetch->ray_memory, 0, true},
                   {&vetch->direct_rates, vetch->direct ? VETCH_RATE_FIELDS : 0, true}}};
 }
 
@@ -79,6 +78,32 @@ PetscErrorCode VetchPrepareStages(Vetch vetch) {
   PetscCall(VetchHydroSetMesh(vetch->hydro, vetch->dm));
   if (vetch->direct) PetscCall(VetchDirectSetMesh(vetch->direct, vetch->dm));
   if (vetch->rays) PetscCall(VetchRaysSetMesh(vetch->rays, vetch->dm));
+  if (vetch->ray_memory) PetscCall(VetchRaysSetMemory(vetch->rays, vetch->ray_memory));
+  PetscCall(VecDestroy(&vetch->ray_memory));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CopyRayMemory(Vetch vetch) {
+  const VetchGrid *grid = vetch->grid;
+  PetscReal       *array;
+
+  PetscFunctionBeginUser;
+  PetscCall(VetchMeshCreateVector(vetch->dm, VETCH_RAYS_MEMORY_FIELDS, &vetch->ray_memory));
+  PetscCall(VecGetArrayWrite(vetch->ray_memory, &array));
+  for (PetscInt b = 0; b < grid->num_blocks; b++)
+    for (int field = 0; field < VETCH_RAYS_MEMORY_FIELDS; field++)
+      PetscCall(VetchRaysGetMemory(vetch->rays, field, b,
+                                   array + VetchFieldOffset(grid, VETCH_RAYS_MEMORY_FIELDS, b, field)));
+  PetscCall(VecRestoreArrayWrite(vetch->ray_memory, &array));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Frees what the stages hold on the present mesh, so that the next mesh finds room.
+static PetscErrorCode ReleaseStages(Vetch vetch) {
+  PetscFunctionBeginUser;
+  PetscCall(VetchHydroSetMesh(vetch->hydro, NULL));
+  if (VetchAveragesRays(vetch)) PetscCall(CopyRayMemory(vetch));
+  if (vetch->rays) PetscCall(VetchRaysSetMesh(vetch->rays, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,6 +160,7 @@ PetscErrorCode VetchRegrid(Vetch vetch, PetscBool at_start, VetchTally *tally, P
   PetscCall(ProposeFittingMesh(vetch, at_start, &adapted, &ok, &why));
   *changed = adapted ? PETSC_TRUE : PETSC_FALSE;
   if (adapted) {
+    PetscCall(ReleaseStages(vetch));
     PetscCall(VetchUseMesh(vetch, adapted, PETSC_TRUE));
     PetscCall(VetchPrepareStages(vetch));
     PetscCall(VetchHydroSyncEnergy(vetch->hydro, vetch->now.gas, tally));

@@ -85,7 +85,8 @@ struct _n_Vetch {
   const VetchGrid *grid;
   VetchUnknowns    now, before;
   Vec              after_hydro;  // the gas from which each further pass of a step starts
-  Vec              closure, ray_memory, direct_rates, emission, gravity;
+  Vec              closure, direct_rates, emission, gravity;
+  Vec              ray_memory;           // only on its way to the tracer, from another mesh or a snapshot
   Vec              opacity, emissivity;  // one field each, of scratch
   PetscReal       *rows;                 // scratch for VETCH_ROWS fields of one block
   VetchMark       *lasting_marks;        // from the criteria that depend on the mesh alone; NULL until needed
@@ -125,6 +126,10 @@ static inline PetscReal *VetchRow(Vetch vetch, int row) { return vetch->rows + (
 
 static inline PetscInt64 VetchGlobalCells(Vetch vetch) {
   return vetch->grid ? vetch->grid->global_blocks * vetch->grid->block_cells : 0;
+}
+
+static inline bool VetchAveragesRays(Vetch vetch) {
+  return vetch->rays && VetchRaysAverage(vetch->settings.mesh.dim, vetch->settings.closure.average);
 }
 
 static inline PetscReal VetchBoxVolume(const VetchMeshSpec *mesh) {
@@ -197,7 +202,7 @@ PETSC_INTERN PetscErrorCode VetchCheckOptionsAreKnown(Vetch vetch);
 PETSC_INTERN PetscErrorCode VetchConfigure(Vetch vetch);
 // Takes over dm. Each vector that holds state is carried over if `transfer`, or else is new.
 PETSC_INTERN PetscErrorCode VetchUseMesh(Vetch vetch, DM dm, PetscBool transfer);
-// Gives the present mesh to the stages; to the implicit one only once it is needed.
+// Gives the present mesh to the stages, to the implicit one only once it is needed, and any ray memory to the tracer.
 PETSC_INTERN PetscErrorCode VetchPrepareStages(Vetch vetch);
 // Not collective. Whether any opacity of the implicit stage depends on the temperature.
 PETSC_INTERN bool VetchOpacityFollowsTemperature(Vetch vetch);

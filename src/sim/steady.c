@@ -75,9 +75,9 @@ static PetscErrorCode TraceRotations(Vetch vetch, PetscReal dt, PetscInt rotatio
 
   PetscFunctionBeginUser;
   PetscCall(VetchFillMedium(vetch, vetch->progress.time, dt, &medium));
-  if (vetch->ray_memory) PetscCall(VecZeroEntries(vetch->ray_memory));
+  VetchRaysForget(vetch->rays);
   for (PetscInt i = 0; i < rotations; i++)
-    PetscCall(VetchRaysTrace(vetch->rays, &medium, (PetscInt64)i << 40, vetch->ray_memory, vetch->closure));
+    PetscCall(VetchRaysTrace(vetch->rays, &medium, (PetscInt64)i << 40, vetch->closure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -116,7 +116,7 @@ static PetscErrorCode Iterate(Vetch vetch, Search *search) {
   if (vetch->rays)
     VetchCallTimed(vetch, VETCH_TIMER_RAYS,
                    TraceRotations(vetch, attempt->dt,
-                                  search->polishing && vetch->ray_memory ? vetch->settings.closure.average : 1));
+                                  search->polishing && VetchAveragesRays(vetch) ? vetch->settings.closure.average : 1));
   PetscCall(VetchAttemptStep(vetch, attempt));
   if (attempt->ok) PetscCall(VetchFollowMoments(vetch, attempt->dt));
   vetch->steady_iterations++;

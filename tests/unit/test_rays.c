@@ -289,6 +289,38 @@ static void TestMeansForgetAStarThatMoves(void **state) {
   CloseBox(&box);
 }
 
+// The memory goes by way of a vector to another tracer, which must then do just as the first.
+static void TestMemoryCarriesTheMeans(void **state) {
+  Box        boxes[2] = {Lopsided(3, VETCH_BC_VACUUM, 12)};
+  Vec        memory;
+  PetscReal *array;
+  PetscBool  same;
+
+  (void)state;
+  boxes[0].settings.average = 8;
+  boxes[1] = boxes[0];
+  for (int i = 0; i < 2; i++) {
+    OpenBox(&boxes[i]);
+    FillBox(&boxes[i], Lumps, 1);
+  }
+  for (int i = 0; i < 3; i++) TraceBox(&boxes[0], i);
+  assert_ok(VetchMeshCreateVector(boxes[0].dm, VETCH_RAYS_MEMORY_FIELDS, &memory));
+  assert_ok(VecGetArray(memory, &array));
+  for (PetscInt i = 0; i < boxes[0].grid->num_blocks * VETCH_RAYS_MEMORY_FIELDS; i++)
+    assert_ok(VetchRaysGetMemory(boxes[0].rays, i % VETCH_RAYS_MEMORY_FIELDS, i / VETCH_RAYS_MEMORY_FIELDS,
+                                 array + i * boxes[0].grid->block_cells));
+  assert_ok(VecRestoreArray(memory, &array));
+  assert_ok(VetchRaysSetMemory(boxes[1].rays, memory));
+  for (int forget = 0; forget < 2; forget++) {
+    if (forget) VetchRaysForget(boxes[1].rays);
+    for (int i = 0; i < 2; i++) TraceBox(&boxes[i], 3 + forget);
+    assert_ok(VecEqual(boxes[0].closure, boxes[1].closure, &same));
+    assert_int_equal(same, !forget);
+  }
+  assert_ok(VecDestroy(&memory));
+  for (int i = 0; i < 2; i++) CloseBox(&boxes[i]);
+}
+
 static Gas Ball(const PetscReal x[3], PetscReal extinction) {
   return (Gas){hypot(hypot(x[0] - 0.15, x[1] + 0.05), x[2] - 0.1) < 0.25 ? extinction : 0, 4 * PETSC_PI / VETCH_C};
 }
@@ -359,4 +391,5 @@ VETCH_TEST_MAIN(cmocka_unit_test(TestBeamsCrossUnchanged), cmocka_unit_test(Test
                 cmocka_unit_test(TestThinSlabBetweenClosedSides), cmocka_unit_test(TestPartitionChangesOnlyRounding),
                 cmocka_unit_test(TestMirroredOctantMatchesFullBox), cmocka_unit_test(TestLoopsMatchRepeatedBox),
                 cmocka_unit_test(TestTransparentClosedBoxIsIsotropic),
-                cmocka_unit_test(TestFaintLightKeepsItsDirection), cmocka_unit_test(TestMeansForgetAStarThatMoves))
+                cmocka_unit_test(TestFaintLightKeepsItsDirection), cmocka_unit_test(TestMeansForgetAStarThatMoves),
+                cmocka_unit_test(TestMemoryCarriesTheMeans))

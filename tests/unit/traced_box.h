@@ -21,7 +21,7 @@ typedef struct {
   const VetchGrid  *grid;
   VetchRays         rays;
   VetchRaysMedium   medium;
-  Vec               memory, closure;
+  Vec               closure;
 } Box;
 
 // The cube from -1/2 to 1/2, with one kind of boundary all round.
@@ -66,15 +66,13 @@ static inline void OpenBox(Box *box) {
   assert_ok(VetchMeshCreateVector(box->dm, 1, &box->medium.extinction));
   assert_ok(VetchMeshCreateVector(box->dm, 1, &box->medium.emissivity));
   assert_ok(VetchMeshCreateVector(box->dm, VETCH_RAD_FIELDS, &box->medium.radiation));
-  assert_ok(VetchMeshCreateVector(box->dm, VETCH_RAYS_MEMORY_FIELDS, &box->memory));
   assert_ok(VetchMeshCreateVector(box->dm, VETCH_CLOSURE_FIELDS, &box->closure));
   assert_ok(VetchRaysCreate(comm, &box->settings, &box->rays));
   assert_ok(VetchRaysSetMesh(box->rays, box->dm));
 }
 
 static inline void CloseBox(Box *box) {
-  Vec *vectors[] = {&box->medium.extinction, &box->medium.emissivity, &box->medium.radiation, &box->memory,
-                    &box->closure};
+  Vec *vectors[] = {&box->medium.extinction, &box->medium.emissivity, &box->medium.radiation, &box->closure};
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) assert_ok(VecDestroy(vectors[i]));
   assert_ok(VetchRaysDestroy(&box->rays));
   assert_ok(DMDestroy(&box->dm));
@@ -103,7 +101,7 @@ static inline void FillBox(Box *box, GasFn *fn, PetscReal parameter) {
 }
 
 static inline void TraceBox(Box *box, PetscInt64 counter) {
-  assert_ok(VetchRaysTrace(box->rays, &box->medium, counter, box->memory, box->closure));
+  assert_ok(VetchRaysTrace(box->rays, &box->medium, counter, box->closure));
 }
 
 static inline PetscReal ClosureOf(const Box *box, PetscInt cell, int field) {
