@@ -1,8 +1,8 @@
 // The speed of the hydro stage, step limit included, on a blast wave of 64^3 cells. Times are CPU times of rank 0.
 #include "hydro/hydro.h"
 
-#include <time.h>
-
+#include "hydro/surface.h"
+#include "machine.h"
 #include "physics/fields.h"
 
 enum { STEPS = 20 };
@@ -27,7 +27,17 @@ static PetscErrorCode CreateBlast(DM dm, Vec *gas) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Measure(int block) {
+// Per cell and step, in blocks of n^3. Each sum, product, quotient, root, minimum and maximum is one flop, as executed
+// for ideal gas; 1170 are the limited slopes, which both sweeps find. Bytes count each pass over an array of the whole
+// mesh once: the gas is read by both sweeps and the step limit and then written, and the states on the blocks' faces
+// are written and then read from either side.
+static Work CountWork(int n) {
+  const double tile_cells = pow((n + 4.0) / n, 3), face_cells = 6.0 / n;
+  return (Work){.flops = 1790 + 24 * tile_cells + 138 * face_cells,
+                .bytes = sizeof(PetscReal) * (4 * VETCH_GAS_FIELDS + 3 * SURFACE_FIELDS * face_cells)};
+}
+
+static PetscErrorCode Measure(int block, Work limit) {
   const VetchMeshSpec   spec = {.dim = 3, {64, 64, 64}, {block, block, block}, {-1, -1, -1}, {1, 1, 1}};
   const VetchHydroModel model = {.eos = {.type = VETCH_EOS_IDEAL, .gamma = 5.0 / 3, .gas_constant = 1}};
   const VetchGrid      *grid;
@@ -53,9 +63,10 @@ static PetscErrorCode Measure(int block) {
     PetscCheck(!fault.cause, PETSC_COMM_SELF, PETSC_ERR_NOT_CONVERGED, "%s", fault.cause);
     step = (VetchHydroStep){.t = step.t, .dt = step.dt, .gas = step.next, .next = step.gas};
   }
-  const double cost = (double)(clock() - start) / CLOCKS_PER_SEC / STEPS / grid->num_blocks / grid->block_cells;
+  const double cost = SecondsSince(start) / STEPS / grid->num_blocks / grid->block_cells;
   PetscCall(
-      PetscPrintf(grid->comm, "  blocks of %2d^3: %5.1f ns per cell, %.2e cells/s\n", block, 1e9 * cost, 1 / cost));
+      PetscPrintf(grid->comm, "  blocks of %2d^3: %5.1f ns per cell, %.2e cells/s;", block, 1e9 * cost, 1 / cost));
+  PetscCall(PrintShares(CountWork(block), cost, limit));
   PetscCall(VetchHydroDestroy(&hydro));
   PetscCall(VecDestroy(&step.gas));
   PetscCall(VecDestroy(&step.next));
@@ -64,7 +75,10 @@ static PetscErrorCode Measure(int block) {
 }
 
 int main(int argc, char **argv) {
+  Work limit;
+
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
-  for (int block = 8; block <= 32; block *= 2) PetscCall(Measure(block));
+  PetscCall(MeasureMachine(&limit));
+  for (int block = 8; block <= 32; block *= 2) PetscCall(Measure(block, limit));
   return PetscFinalize();
 }

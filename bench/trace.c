@@ -1,20 +1,24 @@
 static const char help[] = "Times the diffuse tracer, per cell and direction, on a clump beside a lamp.\n";
 
+#include "machine.h"
 #include "mesh/adapt.h"
 #include "physics/fields.h"
+#include "rays/march.h"
 #include "rays/rays.h"
 
 typedef struct {
   const char       *name;
   int               dim, cells, block, levels;
   VetchBoundaryType boundary;
+  PetscReal         extinction;  // around the clump; thin blocks take a shorter way
 } Case;
 
 static const Case kCases[] = {
-    {"uniform-8", 3, 64, 8, 0, VETCH_BC_VACUUM},      {"uniform-16", 3, 64, 16, 0, VETCH_BC_VACUUM},
-    {"adaptive-8", 3, 32, 8, 2, VETCH_BC_VACUUM},     {"adaptive-16", 3, 64, 16, 1, VETCH_BC_VACUUM},
-    {"periodic-16", 3, 64, 16, 0, VETCH_BC_PERIODIC}, {"outflow-16", 3, 64, 16, 0, VETCH_BC_OUTFLOW},
-    {"2d-16", 2, 512, 16, 0, VETCH_BC_VACUUM},        {"2d-periodic-16", 2, 512, 16, 0, VETCH_BC_PERIODIC}};
+    {"uniform-8", 3, 64, 8, 0, VETCH_BC_VACUUM, 0.1},         {"uniform-16", 3, 64, 16, 0, VETCH_BC_VACUUM, 0.1},
+    {"adaptive-8", 3, 32, 8, 2, VETCH_BC_VACUUM, 0.1},        {"adaptive-16", 3, 64, 16, 1, VETCH_BC_VACUUM, 0.1},
+    {"opaque-16", 3, 64, 16, 1, VETCH_BC_VACUUM, 30},         {"periodic-16", 3, 64, 16, 0, VETCH_BC_PERIODIC, 0.1},
+    {"outflow-16", 3, 64, 16, 0, VETCH_BC_OUTFLOW, 0.1},      {"2d-16", 2, 512, 16, 0, VETCH_BC_VACUUM, 0.1},
+    {"2d-periodic-16", 2, 512, 16, 0, VETCH_BC_PERIODIC, 0.1}};
 
 static PetscReal DistanceFrom(const PetscReal x[3], PetscReal along_x) {
   return hypot(hypot(x[0] - along_x, x[1]), x[2]);
@@ -59,7 +63,7 @@ static PetscErrorCode CreateMesh(const Case *test, DM *dm) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateMedium(DM dm, const VetchGrid *grid, VetchRaysMedium *medium) {
+static PetscErrorCode CreateMedium(const Case *test, DM dm, const VetchGrid *grid, VetchRaysMedium *medium) {
   const int *n = grid->spec.block;
   PetscReal *extinction, *emissivity, x[3];
 
@@ -71,7 +75,7 @@ static PetscErrorCode CreateMedium(DM dm, const VetchGrid *grid, VetchRaysMedium
   for (PetscInt b = 0, i = 0; b < grid->num_blocks; b++) {
     for (int c = 0; c < grid->block_cells; c++, i++) {
       VetchCellCenter(&grid->blocks[b], c % n[0], c / n[0] % n[1], c / n[0] / n[1], x);
-      extinction[i] = DistanceFrom(x, 0) < 0.13 ? 100 : 0.1;
+      extinction[i] = DistanceFrom(x, 0) < 0.13 ? 100 : test->extinction;
       emissivity[i] = extinction[i] + 1e4 * exp(-PetscSqr(DistanceFrom(x, 0.32) / 0.04));
     }
   }
@@ -106,23 +110,37 @@ static PetscErrorCode TimeTrace(const Case *test, DM dm, const VetchRaysMedium *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RunCase(const Case *test, PetscInt count, const PetscInt angles[]) {
+// Per cell and angle, the least that the kernels need: thin cells, full bundles, and no work on faces. A flop in single
+// precision counts as half. Bytes count each pass over an array of the whole mesh once, whichever cache may hold it.
+static Work CountWork(const Case *test, PetscInt angles) {
+  const double respond = 26 / 2.0, shift = 3, cross = 12, flat_cross = 8, moments = 12;
+  const double gas = 24, sums = 48, medium = 48, weighing = 48, closure = 216;
+  const double bundles = fmax(1 << test->dim, (double)angles / VETCH_OCTANT_RAYS);
+  const int    scouts = test->boundary == VETCH_BC_PERIODIC;
+  return (Work){.flops = respond + shift + cross + moments + scouts * (respond + 2 * shift + cross + flat_cross),
+                .bytes = (medium + bundles * ((1 + scouts) * gas + 2 * sums) - sums + weighing + closure) / angles};
+}
+
+static PetscErrorCode RunCase(const Case *test, PetscInt count, const PetscInt angles[], Work limit) {
   VetchRaysMedium  medium = {0};
   const VetchGrid *grid;
   DM               dm;
+  PetscMPIInt      ranks;
 
   PetscFunctionBeginUser;
   PetscCall(CreateMesh(test, &dm));
   PetscCall(VetchMeshGetGrid(dm, &grid));
-  PetscCall(CreateMedium(dm, grid, &medium));
+  PetscCall(CreateMedium(test, dm, grid, &medium));
   const double cells = (double)grid->global_blocks * grid->block_cells;
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%-16s %8.0f", test->name, cells));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   for (PetscInt i = 0; i < count; i++) {
     double seconds = 0;
     PetscCall(TimeTrace(test, dm, &medium, angles[i], &seconds));
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, " %7.2f", 1e9 * seconds / cells / angles[i]));
+    const double cost = seconds / cells / angles[i];
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "  %-14s %7.0f cells %4" PetscInt_FMT " angles: %5.2f ns;", test->name,
+                          cells, angles[i], 1e9 * cost));
+    PetscCall(PrintShares(CountWork(test, angles[i]), ranks * cost, limit));
   }
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\n"));
   PetscCall(VecDestroy(&medium.extinction));
   PetscCall(VecDestroy(&medium.emissivity));
   PetscCall(DMDestroy(&dm));
@@ -133,6 +151,7 @@ int main(int argc, char **argv) {
   PetscInt  angles[8] = {12, 48, 192, 768}, count = PETSC_STATIC_ARRAY_LENGTH(angles);
   char      only[32] = "";
   PetscBool chosen;
+  Work      limit;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Trace benchmark", NULL);
@@ -141,11 +160,10 @@ int main(int argc, char **argv) {
       PetscOptionsString("-case", "Run only the cases whose names begin so", NULL, only, only, sizeof only, NULL));
   PetscOptionsEnd();
   if (!chosen) count = 4;
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "One trace, in ns per cell and angle\n%-16s %8s", "mesh-block", "cells"));
-  for (PetscInt i = 0; i < count; i++) PetscCall(PetscPrintf(PETSC_COMM_WORLD, " %7" PetscInt_FMT, angles[i]));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\n"));
+  PetscCall(MeasureMachine(&limit));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "  one trace, per cell and angle, for each mesh and block size:\n"));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(kCases); i++) {
-    if (strncmp(kCases[i].name, only, strlen(only)) == 0) PetscCall(RunCase(&kCases[i], count, angles));
+    if (strncmp(kCases[i].name, only, strlen(only)) == 0) PetscCall(RunCase(&kCases[i], count, angles, limit));
   }
   PetscCall(PetscFinalize());
   return 0;
