@@ -8,6 +8,7 @@
 #include <vetch/version.h>
 
 #include "io/option_list.h"
+#include "sim/pages.h"
 
 typedef enum { FINISHED, FAILED, REFUSED } Status;
 
@@ -159,7 +160,9 @@ static PetscErrorCode Drive(const char help[], VetchDriverFn *driver, Error *err
   const bool record = !wants_abort && !wants_debugger;
   if (wants_help && help) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s", help));
   if (record) PetscCall(PetscPushErrorHandler(RecordError, error));
+  VetchAskForHugePages(true);
   const PetscErrorCode code = driver(PETSC_COMM_WORLD);
+  VetchAskForHugePages(false);
   if (record) PetscCall(PetscPopErrorHandler());
   PetscFunctionReturn(code);
 }
