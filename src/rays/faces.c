@@ -43,7 +43,7 @@ void VetchFaceProlong(const VetchMeshSpec *spec, int axis, int quarter, int coun
 
 PetscErrorCode VetchAllocateAligned(size_t bytes, void *result) {
   const size_t huge_page = (size_t)1 << 21, unit = bytes < huge_page ? 64 : huge_page,
-               padded = (bytes / unit + 1) * unit;
+               padded = PetscMax((bytes + unit - 1) / unit, 1) * unit;
   void *memory = aligned_alloc(unit, padded);
 
   PetscFunctionBeginUser;

@@ -29,7 +29,7 @@ typedef struct {
 // A ray runs unbroken for `reach` planes, or to the block's end.
 PETSC_INTERN VetchRay VetchRayAlong(const VetchMeshSpec *spec, VetchDirection direction, int reach);
 
-// One bundle's way through one block.
+// One bundle's way through one block. Sheets come from a pool, whose margins the kernel reads.
 typedef struct {
   PetscInt           block, next_block;  // the latter is only a hint for the cache
   const VetchBundle *bundle;

@@ -5,7 +5,7 @@
 #include "sim/sim.h"
 
 // Peak bytes per cell, rounded up from the resident size of 3D runs.
-enum { HYDRO_BYTES = 200, IMPLICIT_BYTES = 2500, RAYS_BYTES = 150 };
+enum { HYDRO_BYTES = 160, IMPLICIT_BYTES = 2500, RAYS_BYTES = 110 };
 
 double VetchMemoryNeeded(Vetch vetch, double cells) {
   return cells *
