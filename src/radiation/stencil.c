@@ -2,9 +2,9 @@
 
 #include "radiation/faces.h"
 
-// Eddies of the flux meet only the scheme's dissipation, which grows with a node's width. Groups of cells get less, or
-// they would correct those eddies by half.
-#define GROUP_SHEAR 0.35
+// Eddies of the flux meet only the scheme's dissipation, which grows with a node's width. Groups of cells get this share
+// of it, or they would correct those eddies by half. Both wave speeds must fall alike, or Gauss-Seidel diverges.
+#define GROUP_SPEED 0.5
 
 #define INLINE static inline __attribute__((always_inline))
 
@@ -81,7 +81,8 @@ INLINE VetchCoupling AddLink(const VetchGraph *graph, const VetchRadiationModel 
     x.pressure[0][k] = Turned(link, k) * graph->media[i].tensor[VetchTensorIndex(axis, (axis + k) % 3)];
     x.pressure[1][k] = Turned(link, k) * graph->media[j].tensor[VetchTensorIndex(axis, (axis + k) % 3)];
   }
-  if (graph->grouped) x.medium.shear_speed *= GROUP_SHEAR;
+  if (graph->grouped) x.medium.shear_speed *= GROUP_SPEED;
+  if (graph->grouped && type == VETCH_BC_PERIODIC) x.medium.speed *= GROUP_SPEED;
   if (hlle) SetHlleSpeeds(graph, model->method.wave_speed, axis, i, j, &x);
   VetchSelfAdd(self, axis, Weigh(&x, hlle, link, axis, 0));
   if (type != VETCH_BC_PERIODIC) return (VetchCoupling){0};
