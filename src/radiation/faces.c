@@ -78,7 +78,8 @@ void VetchHlleSpeeds(VetchWaveSpeed rule, PetscBool level_jump, const PetscReal 
   }
 }
 
-static VetchFaceFlux FluxHlle(const VetchAxisView *v, const Stencil *g, VetchWaveSpeed rule, PetscInt l, PetscInt r) {
+static VetchFaceFlux FluxHlle(const VetchAxisView *v, const Stencil *g, VetchWaveSpeed rule, PetscInt r) {
+  const PetscInt  l = r - v->stride[v->axis];
   const PetscReal factor[2] = {v->tensor[0][l], v->tensor[0][r]};
   const PetscReal depth[2] = {2 * g->half[0] * v->extinction[l], 2 * g->half[1] * v->extinction[r]};
   PetscReal       rightward, leftward;
@@ -86,52 +87,70 @@ static VetchFaceFlux FluxHlle(const VetchAxisView *v, const Stencil *g, VetchWav
   return VetchFluxHlle(rightward, leftward, VetchFaceStateAt(v, l), VetchFaceStateAt(v, r));
 }
 
-static VetchFaceFlux FluxAt(const VetchAxisView *v, const Stencil *g, VetchFaceRule rule, PetscInt face) {
-  const PetscInt below = face - v->stride[v->axis];
-  if (rule.flux == VETCH_FLUX_HLLE) return FluxHlle(v, g, rule.wave_speed, below, face);
-  return FluxAp(v, g, rule.moving, rule.sloped, rule.reconstruct, below, face);
-}
+// A box of faces in a tile.
+typedef struct {
+  PetscInt first, count[3];
+} Span;
 
 // Along x a plane is one run of faces, those between ghost cells included, because a row's count suits no vector.
-INLINE void SweepAp(VetchAxisView v, Stencil g, bool moving, bool sloped, bool reconstruct) {
-  const PetscInt step = v.stride[v.axis],
-                 length = v.axis == 0 ? (v.cells[1] - 1) * v.stride[1] + v.cells[0] + 1 : v.cells[0];
-  const int rows = v.axis == 0 ? 1 : v.cells[1] + (v.axis == 1), planes = v.cells[2] + (v.axis == 2);
-  for (int k = 0; k < planes; k++) {
-    for (int j = 0; j < rows; j++) {
-      const PetscInt first = j * v.stride[1] + k * v.stride[2];
-#pragma GCC ivdep
-      for (PetscInt i = first; i < first + length; i++)
-        VetchFaceStore(&v, i, FluxAp(&v, &g, moving, sloped, reconstruct, i - step, i));
-    }
-  }
+static Span AllFaces(const VetchAxisView *v) {
+  if (v->axis == 0) return (Span){0, {(v->cells[1] - 1) * v->stride[1] + v->cells[0] + 1, 1, v->cells[2]}};
+  return (Span){0, {v->cells[0], v->cells[1] + (v->axis == 1), v->cells[2] + (v->axis == 2)}};
 }
 
-static void ComputeLayer(const VetchAxisView *v, VetchFaceRule rule, const PetscReal ghost_width[2], int layer) {
+static Span LayerOfFaces(const VetchAxisView *v, int layer) {
+  Span span = {layer * v->stride[v->axis], {v->cells[0], v->cells[1], v->cells[2]}};
+  span.count[v->axis] = 1;
+  return span;
+}
+
+static Stencil LayerStencil(const VetchAxisView *v, const PetscReal ghost_width[2], int layer) {
   PetscReal width[4];
   for (int m = 0; m < 4; m++) {
     const int cell = layer + m - 2;
     width[m] = v->width * (cell < 0 ? ghost_width[0] : cell >= v->cells[v->axis] ? ghost_width[1] : 1);
   }
-  const Stencil stencil = StencilOf(width);
-  VETCH_FOR_LAYER(face, v, layer) VetchFaceStore(v, face.index, FluxAt(v, &stencil, rule, face.index));
+  return StencilOf(width);
+}
+
+INLINE void SweepAp(VetchAxisView v, Stencil g, Span span, bool moving, bool sloped, bool reconstruct) {
+  const PetscInt step = v.stride[v.axis];
+  for (PetscInt k = 0; k < span.count[2]; k++) {
+    for (PetscInt j = 0; j < span.count[1]; j++) {
+      const PetscInt first = span.first + j * v.stride[1] + k * v.stride[2];
+#pragma GCC ivdep
+      for (PetscInt i = first; i < first + span.count[0]; i++)
+        VetchFaceStore(&v, i, FluxAp(&v, &g, moving, sloped, reconstruct, i - step, i));
+    }
+  }
+}
+
+static void ComputeAp(const VetchAxisView *view, VetchFaceRule rule, Stencil stencil, Span span) {
+  if (rule.reconstruct) SweepAp(*view, stencil, span, true, true, true);
+  else if (rule.sloped) SweepAp(*view, stencil, span, true, true, false);
+  else if (rule.moving) SweepAp(*view, stencil, span, true, false, false);
+  else SweepAp(*view, stencil, span, false, false, false);
 }
 
 void VetchFacesCompute(const VetchAxisView *view, VetchFaceRule rule, const PetscReal ghost_width[2]) {
   const int n = view->cells[view->axis];
   if (rule.flux == VETCH_FLUX_HLLE) {
-    for (int layer = 0; layer <= n; layer++) ComputeLayer(view, rule, ghost_width, layer);
+    for (int layer = 0; layer <= n; layer++) {
+      const Stencil stencil = LayerStencil(view, ghost_width, layer);
+      VETCH_FOR_LAYER(face, view, layer) {
+        VetchFaceStore(view, face.index, FluxHlle(view, &stencil, rule.wave_speed, face.index));
+      }
+    }
     return;
   }
-  const Stencil uniform = StencilOf((PetscReal[]){view->width, view->width, view->width, view->width});
-  if (rule.reconstruct) SweepAp(*view, uniform, true, true, true);
-  else if (rule.sloped) SweepAp(*view, uniform, true, true, false);
-  else if (rule.moving) SweepAp(*view, uniform, true, false, false);
-  else SweepAp(*view, uniform, false, false, false);
+  ComputeAp(view, rule, StencilOf((PetscReal[]){view->width, view->width, view->width, view->width}), AllFaces(view));
 
   const int reach = rule.sloped ? 2 : 1;
   for (int side = 0; side < 2; side++) {
     if (ghost_width[side] == 1) continue;
-    for (int layer = 0; layer < reach; layer++) ComputeLayer(view, rule, ghost_width, side ? n - layer : layer);
+    for (int inside = 0; inside < reach; inside++) {
+      const int layer = side ? n - inside : inside;
+      ComputeAp(view, rule, LayerStencil(view, ghost_width, layer), LayerOfFaces(view, layer));
+    }
   }
 }
