@@ -9,8 +9,7 @@
 PETSC_INTERN PetscErrorCode VetchKrylovRegister(void);
 // These do nothing to a KSP of another type.
 PETSC_INTERN PetscErrorCode VetchKrylovSetFromOptions(KSP ksp);
-// The system's Jacobian and multigrid stand in for the KSP's
-// operator and PC.
+// The system's Jacobian and multigrid stand in for the KSP's operator and PC.
 PETSC_INTERN PetscErrorCode VetchKrylovSetSystem(KSP ksp, VetchSystem *system);
 
 #endif

@@ -2,8 +2,8 @@
 
 #include "radiation/faces.h"
 
-// Eddies of the flux meet only the scheme's dissipation, which grows with a node's width. Groups of cells get this share
-// of it, or they would correct those eddies by half. Both wave speeds must fall alike, or Gauss-Seidel diverges.
+// Eddies of the flux meet only the scheme's dissipation, which grows with a node's width. Groups of cells get this
+// share of it, or they would correct those eddies by half. Both wave speeds must fall alike, or Gauss-Seidel diverges.
 #define GROUP_SPEED 0.5
 
 #define INLINE static inline __attribute__((always_inline))

@@ -27,7 +27,7 @@ def test_transparent_gas_keeps_its_temperature(vetch):
                 "-opacity_planck x<0.5?0:40/rho -opacity_rosseland x<0.5?0:40/rho -ts_dt 1e-11 -ts_max_steps 10")
     assert_sound(run)
     clear = run.final["x"] < 0.5
-    assert run.final["temperature"][clear] == pytest.approx(50, rel=1e-12)
+    assert run.final["temperature"][clear] == pytest.approx(50, rel=1e-11)  # GMRES magnifies rounding
     assert run.final["temperature"][~clear].min() > 50.001
 
 

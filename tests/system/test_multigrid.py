@@ -16,3 +16,11 @@ def test_one_solve_takes_at_most_30_iterations(vetch, gas, mesh):
     assert (run.summary["cells"] > 64 ** 3) == (mesh == "refined")
     assert run.summary["rejected_steps"] == 0
     assert 0 < run.summary["linear_iterations"] <= 30
+
+
+def test_many_levels_stay_stable(vetch):
+    """Relaxation that amplifies an error a little on each level shows only on a mesh with many of them."""
+    thin = "-opacity_planck 0.1 -opacity_rosseland 0.1 -ray_angles 48"
+    small, large = (vetch(BOX, thin, f"-mesh_cells {edge},{edge}", csv=False) for edge in (256, 512))
+    assert large.summary["rejected_steps"] == 0
+    assert large.summary["linear_iterations"] <= 1.5 * small.summary["linear_iterations"]

@@ -93,6 +93,22 @@ static void TestRandomForestsMatchBruteForce(PETSC_UNUSED void **state) {
   assert_int_equal(sc_memory_status(p4est_package_id), 0);
 }
 
+static void TestHalvedMeshesKeepTheirBlocks(PETSC_UNUSED void **state) {
+  FOR_EACH_SPEC(spec) {
+    DM dm = RandomMesh(PETSC_COMM_WORLD, spec, 1), serial = RandomMesh(PETSC_COMM_SELF, spec, 1), halved;
+    assert_ok(VetchMeshHalve(dm, &halved));
+    CheckMesh(halved, serial);
+    const VetchGrid *fine = GridOf(dm), *coarse = GridOf(halved);
+    assert_int_equal(coarse->block_cells << spec->dim, fine->block_cells);
+    for (PetscInt b = 0; b < fine->num_blocks; b++)
+      assert_near(coarse->blocks[b].cell_volume / fine->blocks[b].cell_volume, 1 << spec->dim, 1e-14);
+    assert_ok(DMDestroy(&halved));
+    CheckMesh(dm, serial);
+    assert_ok(DMDestroy(&dm));
+    assert_ok(DMDestroy(&serial));
+  }
+}
+
 static void CheckBaseGrid(MPI_Comm comm, const VetchMeshSpec *spec) {
   DM dm, serial;
   assert_ok(VetchMeshCreate(comm, spec, &dm));
@@ -268,6 +284,7 @@ static void TestPointsFindTheirBlocks(PETSC_UNUSED void **state) {
 }
 
 VETCH_TEST_MAIN(cmocka_unit_test(TestBaseGridsMatchBruteForce), cmocka_unit_test(TestRandomForestsMatchBruteForce),
+                cmocka_unit_test(TestHalvedMeshesKeepTheirBlocks),
                 cmocka_unit_test(TestSubcommunicatorsHoldDifferentMeshes),
                 cmocka_unit_test(TestTheDeepestLevelIsReached), cmocka_unit_test(TestLeavesRebuildTheMesh),
                 cmocka_unit_test(TestBadLeavesAreRefused), cmocka_unit_test(TestBadSpecsAreRefused),
