@@ -84,7 +84,7 @@ $(OBJ)/datadir: FORCE
 $(LIBRARY_OBJECTS): private INCLUDES = -Isrc
 $(OBJ)/examples/%.o: private INCLUDES = -Iexamples $(EXAMPLE_CFLAGS)
 $(OBJ)/tests/%.o $(OBJ)/bench/%.o: private INCLUDES = -Isrc -Iexamples $(EXAMPLE_CFLAGS)
-FUSED = src/rays/march src/radiation/smoother src/radiation/multigrid src/radiation/krylov bench/machine
+FUSED = src/rays/march $(addprefix src/radiation/,faces jacobian transport smoother multigrid krylov) bench/machine
 $(FUSED:%=$(OBJ)/%.o): private TUNING += -ffp-contract=fast
 $(OBJ)/src/io/installed.o: private INCLUDES = -Isrc -DVETCH_DATADIR='"$(DATADIR)"'
 $(OBJ)/src/io/installed.o: $(OBJ)/datadir
