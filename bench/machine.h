@@ -40,9 +40,9 @@ static inline double MultiplyAdd(double a, double b, double c) {
 #endif
 }
 
-// There are enough independent chains to fill the widest vector units.
+// The independent chains fill twelve vector registers: enough to hide the latency, and few enough not to spill.
 static inline PetscErrorCode MeasureArithmetic(double *flops) {
-  enum { CHAINS = 96, ROUNDS = 1 << 25 };
+  enum { CHAINS = 12 * __BIGGEST_ALIGNMENT__ / sizeof(double), ROUNDS = 1 << 25 };
   double x[CHAINS], sum = 0;
 
   PetscFunctionBeginUser;

@@ -9,6 +9,9 @@ MEDIA = {"thin": "0.1", "opaque": "6400", "shadow": "r<0.1335?116:0.116",
          "lognormal": "10*exp(2*(noise+2*(1e3*noise-floor(1e3*noise))+2*(1e6*noise-floor(1e6*noise))-2))"}
 # About the source and the clump's lit face, each level covering a smaller region than the last
 NESTED = "-mesh_block 8 -refine_where (x-0.3175)^2+y^2+z^2<0.03^2||(x-0.13)^2+y^2+z^2<0.01^2"
+# Flops and bytes per cell and call, counted from the source for blocks of 16³. The Jacobian has 166 flops at each of
+# 3.4 faces. The cycle has 106, in single precision, in each of 8 sweeps on 9/8 of the cells; its graphs are left out.
+KERNEL_WORK = {"VetchJacobian": (670, 310), "VetchCycle": (950, 600)}
 
 
 def iterations(run: Runner) -> None:
@@ -63,11 +66,13 @@ def paper(run: Runner) -> None:
 
 
 def kernels(run: Runner) -> None:
-    """The parts of a linear iteration, in ns per cell and call. bench/machine.c gives the limits."""
+    """The parts of a linear iteration. bench/machine.c gives the limits to set them against."""
     result = run("clump", "-ts_max_steps 4")
+    print_row("Event", "ns per cell and call", "Gflop/s", "GB/s")
     for event in ("VetchJacobian", "VetchCycle", "VetchOrthogonal", "VetchLinearize"):
         seconds = result.logged(event, "Time") / result.logged(event, "Count")
-        print_row(event, 1e9 * seconds * result.ranks / result.summary["cells"])
+        time = 1e9 * seconds * result.ranks / result.summary["cells"]
+        print_row(event, time, *(count / time for count in KERNEL_WORK.get(event, ())))
 
 
 def cluster(run: Runner) -> None:
