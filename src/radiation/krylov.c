@@ -1,11 +1,12 @@
 // The Jacobian acts in double precision on just the directions that are stored, so only the basis's rounding limits a
-// solve. Beyond that limit the method restarts from the true residual.
+// solve. Beyond that limit the method restarts from the true residual or, if that gains little, hands over to PETSc.
 #include "radiation/krylov.h"
 
 #include <petsc/private/kspimpl.h>
 
 #define DEFAULT_RESTART 30
 #define NOISE 2e-7  // that rounding leaves in the residual, per unit of the terms that cancel in it
+#define GAIN 100    // that a basis must make before its rounding shows, for another to be worth building
 #define RUN 1024    // entries that are summed in single precision, and stay in the cache meanwhile
 
 // The basis is orthogonal but not normalised.
@@ -23,6 +24,7 @@ typedef struct {
   PetscInt      restart, capacity, count;  // of directions: the most to use, those with room, those in use
   Direction    *directions;
   PetscReal    *sums;
+  KSP           precise;  // while it finishes a solve
   PetscLogEvent event;
 } Krylov;
 
@@ -196,11 +198,17 @@ static PetscErrorCode AddDirections(const Krylov *k, Vec solution) {
 
 // For monitors, during a solve.
 static PetscErrorCode BuildSolution(KSP ksp, Vec place, Vec *solution) {
+  const Krylov *k = ksp->data;
+
   PetscFunctionBeginUser;
   if (!place && !ksp->work) PetscCall(KSPSetWorkVecs(ksp, 1));
   if (!place) place = ksp->work[0];
-  PetscCall(VecCopy(ksp->vec_sol, place));
-  PetscCall(AddDirections(ksp->data, place));
+  if (k->precise) {
+    PetscCall(KSPBuildSolution(k->precise, place, NULL));
+  } else {
+    PetscCall(VecCopy(ksp->vec_sol, place));
+    PetscCall(AddDirections(k, place));
+  }
   if (solution) *solution = place;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -249,6 +257,47 @@ static PetscErrorCode Iterate(KSP ksp, Vec residual, PetscReal norm, bool propos
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// What the KSP that has taken over does counts as this one's iterations.
+typedef struct {
+  KSP      ksp;
+  PetscInt before;
+} Relay;
+
+static PetscErrorCode RelayTest(PETSC_UNUSED KSP precise, PetscInt iteration, PetscReal norm,
+                                KSPConvergedReason *reason, void *ctx) {
+  const Relay *relay = ctx;
+
+  PetscFunctionBeginUser;
+  if (relay->before + iteration > relay->ksp->its) {
+    relay->ksp->its++;
+    PetscCall(Report(relay->ksp, norm));
+  }
+  *reason = relay->ksp->reason;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Beside a steep front the cycle spills light into cells that are many orders fainter, and whose rows weigh as much.
+// Cancelling that takes a basis in double precision.
+static PetscErrorCode FinishPrecisely(KSP ksp) {
+  Krylov *k = ksp->data;
+  Relay   relay = {ksp, ksp->its};
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscInfo(ksp, "Going on with a basis in double precision\n"));
+  PetscCall(KSPCreate(PetscObjectComm((PetscObject)ksp), &k->precise));
+  PetscCall(PetscObjectSetOptions((PetscObject)k->precise, ((PetscObject)ksp)->options));
+  PetscCall(KSPSetType(k->precise, KSPFGMRES));
+  PetscCall(KSPGMRESSetRestart(k->precise, k->restart));
+  PetscCall(KSPSetPC(k->precise, ksp->pc));
+  PetscCall(KSPSetInitialGuessNonzero(k->precise, PETSC_TRUE));
+  PetscCall(KSPSetTolerances(k->precise, 0, 0, PETSC_DEFAULT, ksp->max_it));
+  PetscCall(KSPSetConvergenceTest(k->precise, RelayTest, &relay, NULL));
+  PetscCall(KSPSolve(k->precise, ksp->vec_rhs, ksp->vec_sol));
+  PetscCall(KSPGetConvergedReason(k->precise, &ksp->reason));
+  PetscCall(KSPDestroy(&k->precise));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Solve(KSP ksp) {
   Krylov   *k = ksp->data;
   PetscReal promised = INFINITY;  // the residual that the last basis should have halved
@@ -272,8 +321,9 @@ static PetscErrorCode Solve(KSP ksp) {
     else PetscCall(ksp->converged(ksp, ksp->its, ksp->rnorm = norm, &ksp->reason, ksp->cnvP));
     if (!ksp->reason && (norm == 0 || norm > promised)) ksp->reason = KSP_CONVERGED_HAPPY_BREAKDOWN;
     if (!ksp->reason) PetscCall(Iterate(ksp, residual, norm, from_zero && k->system->proposed, &spent));
-    promised = spent && ksp->rnorm < norm / 100 ? norm / 2 : INFINITY;  // if it has not, double precision is spent too
+    promised = spent ? norm / 2 : INFINITY;  // if it has not, double precision is spent too
     if (!from_zero) PetscCall(DMRestoreGlobalVector(k->system->dm, &residual));
+    if (!ksp->reason && spent && ksp->rnorm > norm / GAIN) PetscCall(FinishPrecisely(ksp));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

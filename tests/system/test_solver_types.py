@@ -45,3 +45,14 @@ def test_true_residual_meets_the_tolerance(vetch, tolerance, ranks):
                 "-ksp_monitor_true_residual", ranks=ranks)
     ratios = re.findall(r"\|\|r\(i\)\|\|/\|\|b\|\| (\S+)", run.output)
     assert tolerance / 1e3 < float(ratios[-1]) < 1.1 * tolerance
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("tolerance", [1e-6, 1e-9])
+def test_a_front_in_darkness_needs_no_second_try(vetch, tolerance, ranks):
+    """The light falls by more orders from cell to cell than a basis in single precision holds."""
+    front = f"-pulse_regime step -pulse_courant 0.5 -snes_rtol {tolerance}"
+    run = vetch(front, "-ksp_monitor_true_residual -ts_max_steps 30", program="pulse", ranks=ranks)
+    direct = vetch(front, "-pc_type lu -ts_max_steps 30", program="pulse")
+    assert run.summary["rejected_steps"] == 0
+    assert distance(direct, run, "rad_energy") < 100 * tolerance
