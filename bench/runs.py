@@ -59,8 +59,10 @@ class Runner:
             memory = launch([BUILD / "bin/vetch", "-options_file", HERE / f"{problem}.opts", "-output_dir", folder,
                              "-log_view", f":{log}:ascii_csv", *shlex.split(options), *self.options], ranks, True)
             events = defaultdict(list)
-            for row in csv.DictReader(log.read_text().splitlines()):
-                events[row["Event Name"]].append(row)
+            with log.open() as rows:  # a child's peak memory starts from this process's, so little is kept
+                for row in csv.DictReader(rows):
+                    if (row["Event Name"] or "").startswith(("Vetch", "KSPSolve")):
+                        events[row["Event Name"]].append(row)
             return Run(ranks, memory, json.loads(Path(folder, "summary.json").read_text()), events)
 
 
