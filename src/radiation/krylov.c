@@ -180,7 +180,6 @@ static PetscErrorCode AddDirections(const Krylov *k, Vec solution) {
   PetscReal         *moments = sys->scratch, *gas = VetchScratch(sys, VETCH_UNKNOWN_GAS), *u;
 
   PetscFunctionBeginUser;
-
   PetscCall(VecGetArray(solution, &u));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
     PetscCall(PetscArrayzero(sys->scratch, VETCH_UNKNOWNS * n));

@@ -43,7 +43,6 @@ PetscErrorCode VetchRadiationSetMesh(VetchRadiation rad, DM dm) {
   PetscFunctionBeginUser;
   PetscCall(VetchSolverSetSystem(&rad->chosen, NULL));
   PetscCall(VetchSystemDestroy(&rad->system));
-  if (!dm) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VetchSystemCreate(dm, &rad->model, &rad->system));
   PetscCall(VetchSolverSetSystem(&rad->chosen, rad->system));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -59,7 +59,7 @@ PETSC_INTERN PetscErrorCode VetchRadiationCreate(MPI_Comm comm, PetscOptions opt
                                                  VetchRadiation *radiation);
 // Collective. Reads the options of TS, SNES, KSP and PC.
 PETSC_INTERN PetscErrorCode VetchRadiationSetFromOptions(VetchRadiation radiation);
-// Collective. Call before the first step and after each regrid. NULL frees what the last mesh needed.
+// Collective. Call before the first step and after each regrid.
 PETSC_INTERN PetscErrorCode VetchRadiationSetMesh(VetchRadiation radiation, DM dm);
 // Collective. Tallies emission and absorbed direct light as sources.
 PETSC_INTERN PetscErrorCode VetchRadiationAdvance(VetchRadiation radiation, const VetchRadiationStep *step,

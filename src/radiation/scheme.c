@@ -66,7 +66,6 @@ PetscErrorCode VetchSchemeFind(VetchSolver *solver) {
   SETERRQ(
       PetscObjectComm((PetscObject)ts), PETSC_ERR_USER_INPUT,
       "%s is %s; the implicit stage needs an L-stable one-step scheme with no explicit stage: -ts_type " VETCH_TS_TYPE
-      ", beuler, or "
-      "arkimex with -ts_arkimex_type " SDIRK " or l2",
+      ", beuler, or arkimex with -ts_arkimex_type " SDIRK " or l2",
       arkimex ? "-ts_arkimex_type" : "-ts_type", name);
 }
