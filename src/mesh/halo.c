@@ -46,15 +46,19 @@ static Slab SlabAcross(VetchHalo halo, const PetscReal array[], PetscInt b, int 
   return slab;
 }
 
-static PetscErrorCode CheckDepth(const VetchGrid *grid, int depth, VetchGhostRule rule) {
+static PetscErrorCode CheckBlocks(const VetchGrid *grid, int depth, VetchGhostRule rule) {
   const int needed = rule == VETCH_GHOST_LIMITED && grid->finest_level > 0 ? 2 * depth : depth;
 
   PetscFunctionBeginUser;
   PetscCheck(depth > 0, grid->comm, PETSC_ERR_ARG_OUTOFRANGE, "A halo needs at least one layer");
-  for (int axis = 0; axis < grid->spec.dim; axis++)
+  for (int axis = 0; axis < grid->spec.dim; axis++) {
+    PetscCheck(grid->spec.block[axis] % 2 == 0 || grid->finest_level == 0, grid->comm, PETSC_ERR_ARG_WRONG,
+               "A halo across level jumps needs even blocks, not %d cells along %c", grid->spec.block[axis],
+               "xyz"[axis]);
     PetscCheck(needed <= grid->spec.block[axis], grid->comm, PETSC_ERR_USER_INPUT,
                "-mesh_block is %d along %c; %d layers of ghost cells on this mesh need at least %d",
                grid->spec.block[axis], "xyz"[axis], depth, needed);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,7 +69,7 @@ PetscErrorCode VetchHaloCreate(DM dm, PetscInt num_fields, int depth, VetchGhost
 
   PetscFunctionBeginUser;
   PetscCall(VetchMeshGetForest(dm, &forest));
-  PetscCall(CheckDepth(&forest->grid, depth, rule));
+  PetscCall(CheckBlocks(&forest->grid, depth, rule));
   const VetchTileShape shape = VetchTileShapeOf(&forest->grid.spec, depth);
   PetscCall(PetscNew(&halo));
   *halo = (struct _n_VetchHalo){.forest = forest, .num_fields = num_fields, .depth = depth, .rule = rule};

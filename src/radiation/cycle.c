@@ -42,11 +42,16 @@ static bool SuitsSmoother(const VetchMeshSpec *spec) {
   return spec->dim > 1 && widest < MOST_ELONGATION * thinnest;
 }
 
-static PetscErrorCode AddLevel(const VetchRadiationModel *model, Level *level) {
+static bool IsLast(VetchCycle cycle, const Level *level) {
+  return level == cycle->levels + MOST_SMOOTHERS || !SuitsSmoother(&level->grid->spec);
+}
+
+// The last level needs no ghost cells, since the graph shares its own nodes.
+static PetscErrorCode AddLevel(VetchCycle cycle, const VetchRadiationModel *model, Level *level) {
   PetscFunctionBeginUser;
   PetscCall(VetchMeshHalve(level[-1].dm, &level->dm));
   PetscCall(VetchMeshGetGrid(level->dm, &level->grid));
-  PetscCall(VetchBackdropCreate(level->dm, &model->boundaries, &level->own_backdrop));
+  PetscCall(VetchBackdropCreate(level->dm, &model->boundaries, !IsLast(cycle, level), &level->own_backdrop));
   level->backdrop = &level->own_backdrop;
   PetscCall(VetchAllocate(CellsOf(level), &level->absorption));
   PetscCall(VetchAllocate(CellsOf(level), &level->extinction));
@@ -64,9 +69,9 @@ PetscErrorCode VetchCycleCreate(DM dm, const VetchRadiationModel *model, const V
   PetscCall(VetchAllocate(CellsOf(level), &cycle->depths));
   for (;; level++) {
     PetscCall(VetchAllocate(VETCH_RAD_FIELDS * CellsOf(level), &level->rhs));
-    if (level == cycle->levels + MOST_SMOOTHERS || !SuitsSmoother(&level->grid->spec)) break;
+    if (IsLast(cycle, level)) break;
     PetscCall(VetchSmootherCreate(level->dm, model, level->backdrop, level > cycle->levels, &level->smoother));
-    PetscCall(AddLevel(model, level + 1));
+    PetscCall(AddLevel(cycle, model, level + 1));
   }
   cycle->last = level;
   PetscCall(VetchGraphOfCells(level->dm, backdrop->periodic, level > cycle->levels, &cycle->graph));
