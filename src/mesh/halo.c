@@ -69,7 +69,7 @@ PetscErrorCode VetchHaloCreate(DM dm, PetscInt num_fields, int depth, VetchGhost
 
   PetscFunctionBeginUser;
   PetscCall(VetchMeshGetForest(dm, &forest));
-  PetscCall(CheckBlocks(&forest->grid, depth, rule));
+  if (rule != VETCH_GHOST_NONE) PetscCall(CheckBlocks(&forest->grid, depth, rule));
   const VetchTileShape shape = VetchTileShapeOf(&forest->grid.spec, depth);
   PetscCall(PetscNew(&halo));
   *halo = (struct _n_VetchHalo){.forest = forest, .num_fields = num_fields, .depth = depth, .rule = rule};
@@ -80,7 +80,8 @@ PetscErrorCode VetchHaloCreate(DM dm, PetscInt num_fields, int depth, VetchGhost
   halo->block = VetchDenseStrides(forest->grid.spec.block);
   halo->tile = (VetchStrides){{shape.stride[0], shape.stride[1], shape.stride[2]}, shape.size};
   halo->tile_first = shape.first;
-  PetscCall(VetchMailCreate(forest, num_fields, halo->layers, halo->periodic, &halo->mail));
+  if (rule != VETCH_GHOST_NONE)
+    PetscCall(VetchMailCreate(forest, num_fields, halo->layers, halo->periodic, &halo->mail));
   *result = halo;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -149,6 +150,7 @@ static void CopySlab(VetchHalo halo, const Slab *slab, PetscReal *corner) {
 
 void VetchHaloGatherGhosts(VetchHalo halo, const PetscReal array[], PetscInt b, PetscReal tile[]) {
   const VetchGrid *grid = &halo->forest->grid;
+  if (halo->rule == VETCH_GHOST_NONE) return;
   for (int face = 0; face < 2 * grid->spec.dim; face++) {
     const VetchFaceKind kind = VetchFaceKindFor(&grid->blocks[b], face, halo->periodic);
     if (kind == VETCH_FACE_SAME) {

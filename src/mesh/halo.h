@@ -16,7 +16,9 @@ typedef enum {
   VETCH_GHOST_LAYERS,
   // The same, but coarser layers are interpolated along the face, linearly in the data: central slopes, one-sided at
   // the ends of the coarse block.
-  VETCH_GHOST_LAYERS_LINEAR
+  VETCH_GHOST_LAYERS_LINEAR,
+  // No ghost cell is filled, at any face, and nothing is sent. Only this rule allows odd blocks on a refined mesh.
+  VETCH_GHOST_NONE
 } VetchGhostRule;
 
 // A tile holds [field][k][j][i]. Cell (i, j, k) of field f, with ghost cells at negative indices and past the block's

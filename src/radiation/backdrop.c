@@ -4,18 +4,17 @@
 
 enum { TENSOR, MOTION = TENSOR + 6, FIELDS = MOTION + VETCH_MOTION_FIELDS };
 
-PetscErrorCode VetchBackdropCreate(DM dm, const VetchBoundaries *boundaries, bool ghosts, VetchBackdrop *backdrop) {
+PetscErrorCode VetchBackdropCreate(DM dm, const VetchBoundaries *boundaries, VetchGhostRule rule,
+                                   VetchBackdrop *backdrop) {
   PetscFunctionBeginUser;
   *backdrop = (VetchBackdrop){.boundaries = boundaries};
   PetscCall(VetchMeshGetGrid(dm, &backdrop->grid));
   VetchBoundariesGetPeriodic(boundaries, backdrop->periodic);
   backdrop->shape = VetchTileShapeOf(&backdrop->grid->spec, VETCH_TILE_DEPTH);
-  if (ghosts) {
-    PetscCall(VetchHaloCreate(dm, VETCH_CLOSURE_FIELDS, VETCH_TILE_DEPTH, VETCH_GHOST_LAYERS, backdrop->periodic,
-                              &backdrop->closure_halo));
-    PetscCall(VetchHaloCreate(dm, VETCH_MOTION_FIELDS, VETCH_TILE_DEPTH, VETCH_GHOST_LAYERS, backdrop->periodic,
-                              &backdrop->motion_halo));
-  }
+  PetscCall(
+      VetchHaloCreate(dm, VETCH_CLOSURE_FIELDS, VETCH_TILE_DEPTH, rule, backdrop->periodic, &backdrop->closure_halo));
+  PetscCall(
+      VetchHaloCreate(dm, VETCH_MOTION_FIELDS, VETCH_TILE_DEPTH, rule, backdrop->periodic, &backdrop->motion_halo));
   PetscCall(PetscCalloc2((size_t)backdrop->grid->num_blocks * FIELDS * backdrop->shape.size, &backdrop->tiles,
                          backdrop->grid->num_blocks, &backdrop->sloped));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -83,16 +82,6 @@ static bool AnyPositive(PetscInt count, const float values[]) {
   return any;
 }
 
-static void Gather(const VetchBackdrop *backdrop, VetchHalo halo, int num_fields, const PetscReal array[], PetscInt b,
-                   PetscReal tile[]) {
-  const int           *n = backdrop->grid->spec.block;
-  const VetchTileShape shape = backdrop->shape;
-  if (halo) VetchHaloGather(halo, array, b, tile);
-  else
-    VetchCopyBox(n, num_fields, array + VetchFieldOffset(backdrop->grid, num_fields, b, 0), VetchDenseStrides(n),
-                 tile + shape.first, (VetchStrides){{shape.stride[0], shape.stride[1], shape.stride[2]}, shape.size});
-}
-
 PetscErrorCode VetchBackdropSet(VetchBackdrop *backdrop, const PetscReal closure[], const PetscReal motion[],
                                 bool keep_slopes) {
   const VetchGrid *grid = backdrop->grid;
@@ -101,14 +90,14 @@ PetscErrorCode VetchBackdropSet(VetchBackdrop *backdrop, const PetscReal closure
 
   PetscFunctionBeginUser;
   PetscCall(PetscCalloc1(PetscMax(VETCH_CLOSURE_FIELDS, (int)VETCH_MOTION_FIELDS) * size, &tile));
-  if (backdrop->closure_halo) PetscCall(VetchHaloExchange(backdrop->closure_halo, closure));
-  if (backdrop->motion_halo && motion) PetscCall(VetchHaloExchange(backdrop->motion_halo, motion));
+  PetscCall(VetchHaloExchange(backdrop->closure_halo, closure));
+  if (motion) PetscCall(VetchHaloExchange(backdrop->motion_halo, motion));
   backdrop->closure = closure;
   backdrop->version++;
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
-    Gather(backdrop, backdrop->closure_halo, VETCH_CLOSURE_FIELDS, closure, b, tile);
+    VetchHaloGather(backdrop->closure_halo, closure, b, tile);
     Round(6 * size, tile + VETCH_CLOSURE_TENSOR * size, Tile(backdrop, b, TENSOR));
-    if (motion) Gather(backdrop, backdrop->motion_halo, VETCH_MOTION_FIELDS, motion, b, tile);
+    if (motion) VetchHaloGather(backdrop->motion_halo, motion, b, tile);
     if (motion)
       Round((keep_slopes ? VETCH_MOTION_SMOOTH : VETCH_MOTION_FIELDS) * size, tile, Tile(backdrop, b, MOTION));
     else if (backdrop->moving) PetscCall(PetscArrayzero(Tile(backdrop, b, MOTION), VETCH_MOTION_FIELDS * size));

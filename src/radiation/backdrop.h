@@ -52,9 +52,8 @@ static inline VetchAxisView VetchShapeView(const VetchMeshSpec *spec, VetchTileS
                          .stride = {1, shape.stride[1], shape.stride[2]}};
 }
 
-// Collective. The boundaries must outlive the backdrop. Without `ghosts` only the blocks' own cells are filled, and
-// the blocks may be odd.
-PETSC_INTERN PetscErrorCode VetchBackdropCreate(DM dm, const VetchBoundaries *boundaries, bool ghosts,
+// Collective. The boundaries must outlive the backdrop. Fluxes need the rule VETCH_GHOST_LAYERS.
+PETSC_INTERN PetscErrorCode VetchBackdropCreate(DM dm, const VetchBoundaries *boundaries, VetchGhostRule rule,
                                                 VetchBackdrop *backdrop);
 // Collective. The closure must stay in place until the next call. `motion` is NULL at first order in gas at rest. With
 // `keep_slopes` only its drift is new.

@@ -51,7 +51,8 @@ static PetscErrorCode AddLevel(VetchCycle cycle, const VetchRadiationModel *mode
   PetscFunctionBeginUser;
   PetscCall(VetchMeshHalve(level[-1].dm, &level->dm));
   PetscCall(VetchMeshGetGrid(level->dm, &level->grid));
-  PetscCall(VetchBackdropCreate(level->dm, &model->boundaries, !IsLast(cycle, level), &level->own_backdrop));
+  PetscCall(VetchBackdropCreate(level->dm, &model->boundaries,
+                                IsLast(cycle, level) ? VETCH_GHOST_NONE : VETCH_GHOST_LAYERS, &level->own_backdrop));
   level->backdrop = &level->own_backdrop;
   PetscCall(VetchAllocate(CellsOf(level), &level->absorption));
   PetscCall(VetchAllocate(CellsOf(level), &level->extinction));

@@ -18,7 +18,7 @@ PetscErrorCode VetchSystemCreate(DM dm, const VetchRadiationModel *model, VetchS
   PetscCall(VetchMeshClone(dm, VETCH_UNKNOWNS, &sys->dm));
   PetscCall(VetchMeshGetGrid(sys->dm, &sys->grid));
   sys->num_cells = sys->grid->num_blocks * sys->grid->block_cells;
-  PetscCall(VetchBackdropCreate(dm, &model->boundaries, true, &sys->backdrop));
+  PetscCall(VetchBackdropCreate(dm, &model->boundaries, VETCH_GHOST_LAYERS, &sys->backdrop));
   PetscCall(VetchTransportCreate(dm, model, &sys->backdrop, &sys->transport));
   PetscCall(VetchHaloCreate(dm, 1, 1, VETCH_GHOST_LAYERS, sys->backdrop.periodic, &sys->near));
   PetscCall(VetchHaloCreate(dm, 1, 2, VETCH_GHOST_LAYERS_LINEAR, sys->backdrop.periodic, &sys->far));
