@@ -47,7 +47,7 @@ endef
 OBJ     := $(BUILD)/obj
 objects  = $(patsubst %.c,$(OBJ)/%.o,$(wildcard $1))
 
-LIBRARY_OBJECTS := $(filter-out $(OBJ)/src/cli/%,$(call objects,src/*/*.c))
+LIBRARY_OBJECTS := $(filter-out $(OBJ)/src/cli/%,$(call objects,src/*/*.c src/*/*/*.c))
 HELPER_OBJECTS  := $(call objects,examples/*/*.c)
 EXAMPLES        := $(patsubst examples/%.c,$(BUILD)/bin/%,$(wildcard examples/*.c))
 UNIT_TESTS      := $(patsubst tests/unit/%.c,$(BUILD)/tests/%,$(wildcard tests/unit/test_*.c))
@@ -84,7 +84,8 @@ $(OBJ)/datadir: FORCE
 $(LIBRARY_OBJECTS): private INCLUDES = -Isrc
 $(OBJ)/examples/%.o: private INCLUDES = -Iexamples $(EXAMPLE_CFLAGS)
 $(OBJ)/tests/%.o $(OBJ)/bench/%.o: private INCLUDES = -Isrc -Iexamples $(EXAMPLE_CFLAGS)
-FUSED = src/rays/march $(addprefix src/radiation/,faces jacobian transport smoother multigrid krylov) bench/machine
+FUSED = src/rays/march bench/machine \
+        $(addprefix src/radiation/,transport/face_fluxes transport/transport system/jacobian pc/smoother pc/graph_levels solver/fgmres)
 $(FUSED:%=$(OBJ)/%.o): private TUNING += -ffp-contract=fast
 $(OBJ)/src/io/installed.o: private INCLUDES = -Isrc -DVETCH_DATADIR='"$(DATADIR)"'
 $(OBJ)/src/io/installed.o: $(OBJ)/datadir
@@ -92,7 +93,7 @@ $(OBJ)/src/io/installed.o: $(OBJ)/datadir
 $(OBJ)/%.o: %.c $(OBJ)/flags
 	$(call step,CC) $(COMPILE) $(INCLUDES) -MMD -MP -c $< -o $@
 
--include $(wildcard $(OBJ)/*/*.d $(OBJ)/*/*/*.d)
+-include $(wildcard $(OBJ)/*/*.d $(OBJ)/*/*/*.d $(OBJ)/*/*/*/*.d)
 
 # ---- Libraries. Both public ones come from one object in which only the headers' functions are global. ----
 

@@ -1,7 +1,7 @@
 #include "radiation/radiation.h"
 
-#include "radiation/krylov.h"
-#include "radiation/solver.h"
+#include "radiation/solver/fgmres.h"
+#include "radiation/solver/solver.h"
 
 #define SAFE_RESTART 100
 // The most cells whose matrix a retry may factor

@@ -1,0 +1,96 @@
+// The cells of a mesh, or groups of them, as nodes joined by faces. It carries what the first-order operator needs, in
+// single precision. Lengths are in widths along x of a base cell, and volumes in volumes of one.
+#ifndef VETCH_RADIATION_PC_GRAPH_H
+#define VETCH_RADIATION_PC_GRAPH_H
+
+#include <petscsf.h>
+#include <stdbool.h>
+
+#include "radiation/transport/coefficients.h"
+
+typedef struct {
+  PetscInt64 index[3];  // among the boxes of its level
+  int        level;     // below 0 once coarser than the base grid
+  float      width[3], volume;
+} VetchNode;
+
+typedef struct {
+  float tensor[6], drift[3];
+  float absorption;  // the part that the gas does not give back within the step
+  float extinction;
+} VetchNodeMedium;
+
+typedef struct {
+  PetscInt      to;  // a node or a ghost, or -1 at the box's edge
+  float         area;
+  unsigned char face;   // of the node that the link starts from
+  bool          wraps;  // it crosses a periodic edge
+} VetchLink;
+
+typedef struct {
+  float depth;   // optical, between the two centres; at the edge, as if there were a mirror image beyond
+  float factor;  // the larger Eddington factor along the normal
+  float drift;   // outward
+  float escape;  // at the edge only
+} VetchLinkMedium;
+
+// Ghosts are copies of other ranks' nodes, and follow this rank's own in every array of nodes.
+typedef struct {
+  MPI_Comm         comm;
+  int              dim;
+  bool             grouped;  // its nodes are groups of the simulation's cells
+  PetscInt         num_nodes, num_ghosts;
+  PetscInt64       global_nodes;
+  PetscInt64       extent[3];    // of the box, in boxes of level 0
+  PetscInt         rank_stride;  // only ranks that are multiples of this have nodes
+  PetscSF          halo;         // NULL if no rank has ghosts
+  VetchNode       *nodes;
+  VetchNodeMedium *media;
+  PetscInt        *first_link;  // node i has those from first_link[i] up to first_link[i + 1]
+  VetchLink       *links;
+  VetchLinkMedium *link_media;
+} VetchGraph;
+
+// How a graph's nodes and links make up those of the next coarser graph.
+typedef struct {
+  PetscInt *node, *link;           // the parent of each; -1 for a link inside a parent
+  PetscSF   node_move, link_move;  // instead of those, if the coarser graph is the same one on fewer ranks
+} VetchParents;
+
+// All are collective but VetchGraphAllocate(). A graph starts zeroed.
+PETSC_INTERN PetscErrorCode VetchGraphAllocate(VetchGraph *graph, PetscInt num_links);
+// Ends construction: `remote` says who owns each link's far node (rank -1 at the edge). Sets `to`, and the ghosts.
+PETSC_INTERN PetscErrorCode VetchGraphConnect(VetchGraph *graph, const PetscSFNode remote[]);
+// Fills the ghosts of an array whose entries have this size.
+PETSC_INTERN PetscErrorCode VetchGraphShare(const VetchGraph *graph, size_t size, void *array);
+PETSC_INTERN PetscErrorCode VetchGraphClear(VetchGraph *graph);
+
+// Copies entries of this size from a star forest's roots to its leaves, or back.
+PETSC_INTERN PetscErrorCode VetchStarCopy(PetscSF sf, size_t size, bool to_leaves, void *roots, void *leaves);
+
+// One node for each cell, in the mesh's order. `grouped` says that the mesh is a halved one.
+PETSC_INTERN PetscErrorCode VetchGraphOfCells(DM dm, const PetscBool periodic[3], bool grouped, VetchGraph *graph);
+// Fills such a graph's media. The arrays have one field, in 1/cm.
+PETSC_INTERN PetscErrorCode VetchGraphSetCellMedia(VetchGraph *graph, const VetchCoefficients *coefficients,
+                                                   const PetscReal absorption[], const PetscReal extinction[]);
+
+// Merges neighbouring nodes or, once the ranks have few left, gathers them on fewer ranks.
+PETSC_INTERN PetscErrorCode VetchGraphCoarsen(const VetchGraph *fine, VetchParents *parents, VetchGraph *coarse);
+PETSC_INTERN PetscErrorCode VetchGraphCoarsenMedia(const VetchGraph *fine, const VetchParents *parents,
+                                                   VetchGraph *coarse);
+PETSC_INTERN PetscErrorCode VetchParentsClear(VetchParents *parents);
+
+// The unit of length, cm.
+static inline PetscReal VetchGraphUnit(const VetchGrid *grid) {
+  return (grid->spec.upper[0] - grid->spec.lower[0]) / grid->spec.cells[0];
+}
+
+static inline PetscInt VetchGraphLinks(const VetchGraph *graph) { return graph->first_link[graph->num_nodes]; }
+
+// From a node's centre to that of the node across a link.
+static inline float VetchLinkLength(const VetchGraph *graph, PetscInt node, VetchLink link) {
+  return (graph->nodes[node].width[link.face / 2] + graph->nodes[link.to < 0 ? node : link.to].width[link.face / 2]) /
+         2;
+}
+
+#endif

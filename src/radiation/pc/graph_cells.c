@@ -1,0 +1,167 @@
+// The graph of a mesh's cells.
+#include "physics/fields.h"
+#include "physics/flux.h"
+#include "radiation/pc/graph.h"
+
+typedef struct {
+  const VetchGrid *grid;
+  const PetscBool *periodic;
+  VetchGraph      *graph;
+  PetscSFNode     *remote;
+  PetscInt         num_links;
+} Builder;
+
+static PetscInt CountLinks(const VetchGrid *grid, const PetscBool periodic[3]) {
+  const int dim = grid->spec.dim;
+  PetscInt  count = 2 * dim * grid->num_blocks * grid->block_cells;
+  for (PetscInt b = 0; b < grid->num_blocks; b++) {
+    for (int face = 0; face < 2 * dim; face++) {
+      if (VetchFaceKindFor(&grid->blocks[b], face, periodic) != VETCH_FACE_FINER) continue;
+      count += ((1 << (dim - 1)) - 1) * grid->block_cells / grid->spec.block[face / 2];
+    }
+  }
+  return count;
+}
+
+static PetscSFNode CellOf(const VetchGrid *grid, VetchBlockRef block, const int cell[3]) {
+  const int *n = grid->spec.block;
+  return (PetscSFNode){block.rank, block.index * grid->block_cells + cell[0] + n[0] * (cell[1] + n[1] * cell[2])};
+}
+
+// The cell that touches this one across its block's face; of several finer ones, the given one.
+static PetscSFNode CellAcross(const VetchGrid *grid, const VetchBlock *block, int face, const int cell[3], int which) {
+  const VetchFaceKind kind = block->face[face].kind;
+  const int          *n = grid->spec.block;
+  int                 other[3] = {cell[0], cell[1], cell[2]}, neighbor = 0, bit = 0;
+
+  other[face / 2] = face % 2 ? 0 : n[face / 2] - 1;
+  for (int axis = 0; axis < grid->spec.dim; axis++) {
+    if (axis == face / 2) continue;
+    if (kind == VETCH_FACE_COARSER) other[axis] = ((int)(block->index[axis] & 1) * n[axis] + cell[axis]) / 2;
+    if (kind == VETCH_FACE_FINER) {
+      const int fine = 2 * cell[axis] + (which >> bit & 1);
+      other[axis] = fine % n[axis];
+      neighbor |= fine / n[axis] << bit++;
+    }
+  }
+  return CellOf(grid, block->face[face].neighbor[neighbor], other);
+}
+
+static void AddLink(Builder *builder, VetchLink link, PetscSFNode to) {
+  builder->graph->links[builder->num_links] = link;
+  builder->remote[builder->num_links++] = to;
+}
+
+static void AddLinks(Builder *builder, PetscInt b, const int cell[3], PetscInt node, int face) {
+  const VetchGrid  *grid = builder->grid;
+  const VetchBlock *block = &grid->blocks[b];
+  const VetchNode  *own = &builder->graph->nodes[node];
+  const int         axis = face / 2;
+  VetchLink         link = {.area = own->volume / own->width[axis], .face = (unsigned char)face};
+  int               next[3] = {cell[0], cell[1], cell[2]};
+
+  next[axis] += 2 * (face % 2) - 1;
+  if (next[axis] >= 0 && next[axis] < grid->spec.block[axis]) {
+    AddLink(builder, link, CellOf(grid, (VetchBlockRef){grid->rank, b}, next));
+  } else if (VetchFaceKindFor(block, face, builder->periodic) == VETCH_FACE_BOUNDARY) {
+    AddLink(builder, link, (PetscSFNode){-1, -1});
+  } else {
+    link.wraps = block->face[face].on_edge;
+    link.area /= (float)block->face[face].count;
+    for (int which = 0; which < block->face[face].count; which++)
+      AddLink(builder, link, CellAcross(grid, block, face, cell, which));
+  }
+}
+
+static void AddCell(Builder *builder, PetscInt b, PetscInt c) {
+  const VetchGrid     *grid = builder->grid;
+  const VetchMeshSpec *spec = &grid->spec;
+  const VetchBlock    *block = &grid->blocks[b];
+  const int           *n = spec->block, cell[3] = {c % n[0], c / n[0] % n[1], c / (n[0] * n[1])};
+  const PetscInt       i = b * grid->block_cells + c;
+
+  VetchNode *node = &builder->graph->nodes[i];
+
+  node->level = block->level;
+  node->volume = ldexpf(1, -spec->dim * node->level);
+  for (int axis = 0; axis < PetscMin(spec->dim, 3); axis++) {
+    node->index[axis] = block->index[axis] * n[axis] + cell[axis];
+    node->width[axis] = (float)(block->dx[axis] / VetchGraphUnit(grid));
+  }
+  for (int face = 0; face < 2 * spec->dim; face++) AddLinks(builder, b, cell, i, face);
+  builder->graph->first_link[i + 1] = builder->num_links;
+}
+
+PetscErrorCode VetchGraphOfCells(DM dm, const PetscBool periodic[3], bool grouped, VetchGraph *graph) {
+  const VetchGrid *grid;
+
+  PetscFunctionBeginUser;
+  PetscCall(VetchMeshGetGrid(dm, &grid));
+  Builder builder = {.grid = grid, .periodic = periodic, .graph = graph};
+
+  const PetscInt num_links = CountLinks(grid, periodic);
+  *graph = (VetchGraph){.comm = grid->comm,
+                        .dim = grid->spec.dim,
+                        .grouped = grouped,
+                        .rank_stride = 1,
+                        .num_nodes = grid->num_blocks * grid->block_cells};
+  for (int axis = 0; axis < graph->dim; axis++) graph->extent[axis] = grid->spec.cells[axis];
+  PetscCall(VetchGraphAllocate(graph, num_links));
+  PetscCall(PetscMalloc1(num_links, &builder.remote));
+  for (PetscInt b = 0; b < grid->num_blocks; b++) {
+    for (PetscInt c = 0; c < grid->block_cells; c++) AddCell(&builder, b, c);
+  }
+  PetscCall(VetchGraphConnect(graph, builder.remote));
+  PetscCall(PetscFree(builder.remote));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void SetNodeMedia(VetchGraph *graph, const VetchCoefficients *coefficients, PetscInt b,
+                         const PetscReal absorption[], const PetscReal extinction[]) {
+  const VetchAxisView v[3] = {VetchCoefficientsView(coefficients, b, 0), VetchCoefficientsView(coefficients, b, 1),
+                              VetchCoefficientsView(coefficients, b, 2)};
+  const PetscReal     length = VetchGraphUnit(coefficients->grid);
+  PetscInt            c = b * coefficients->grid->block_cells;
+  for (int row = 0; row < v->cells[1] * v->cells[2]; row++) {
+    const PetscInt first = row % v->cells[1] * v->stride[1] + row / v->cells[1] * v->stride[2];
+    for (PetscInt i = first; i < first + v->cells[0]; i++, c++) {
+      VetchNodeMedium *m = &graph->media[c];
+      for (int axis = 0; axis < 3; axis++) {
+        m->tensor[axis] = v[axis].tensor[0][i];
+        m->tensor[VetchTensorIndex(axis, (axis + 1) % 3)] = v[axis].tensor[1][i];
+        m->drift[axis] = v[axis].drift[i];
+      }
+      m->absorption = (float)(length * absorption[c]);
+      m->extinction = (float)(length * extinction[c]);
+    }
+  }
+}
+
+static float EscapeAt(const VetchCoefficients *coefficients, PetscInt node, int axis) {
+  const PetscInt n = coefficients->grid->block_cells;
+  return (float)VetchCoefficientsView(coefficients, node / n, axis).escape[node % n];
+}
+
+PetscErrorCode VetchGraphSetCellMedia(VetchGraph *graph, const VetchCoefficients *coefficients,
+                                      const PetscReal absorption[], const PetscReal extinction[]) {
+  PetscFunctionBeginUser;
+
+  for (PetscInt b = 0; b < coefficients->grid->num_blocks; b++)
+    SetNodeMedia(graph, coefficients, b, absorption, extinction);
+  PetscCall(VetchGraphShare(graph, sizeof(VetchNodeMedium), graph->media));
+  for (PetscInt i = 0; i < graph->num_nodes; i++) {
+    for (PetscInt l = graph->first_link[i]; l < graph->first_link[i + 1]; l++) {
+      const VetchLink        link = graph->links[l];
+      const PetscInt         j = link.to < 0 ? i : link.to;
+      const int              axis = link.face / 2;
+      const VetchNodeMedium *own = &graph->media[i], *other = &graph->media[j];
+      graph->link_media[l] = (VetchLinkMedium){
+          .depth =
+              (own->extinction * graph->nodes[i].width[axis] + other->extinction * graph->nodes[j].width[axis]) / 2,
+          .factor = PetscMax(own->tensor[axis], other->tensor[axis]),
+          .drift = (link.face % 2 ? 0.5F : -0.5F) * (own->drift[axis] + other->drift[axis]),
+          .escape = link.to < 0 ? EscapeAt(coefficients, i, axis) : 0};
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

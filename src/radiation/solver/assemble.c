@@ -1,0 +1,98 @@
+// The operator of stencil.h as a sparse matrix with the residual's rows and unknowns, for PETSc's preconditioners.
+#include "radiation/system/system.h"
+
+#define MAX_ROW (VETCH_RAD_FIELDS + 2 * 24)  // a cell has at most 24 neighbours
+
+PetscErrorCode VetchSystemCreateMatrix(VetchSystem *sys, Mat *matrix) {
+  const VetchGraph *graph = &sys->cell_graph;
+  const PetscInt    rows = VETCH_UNKNOWNS * sys->num_cells;
+  PetscInt         *own, *other;
+
+  PetscFunctionBeginUser;
+  PetscCall(VetchGraphClear(&sys->cell_graph));
+  PetscCall(VetchGraphOfCells(sys->dm, sys->coefficients.periodic, false, &sys->cell_graph));
+  PetscCall(PetscCalloc2(rows, &own, rows, &other));
+  for (PetscInt row = 0; row < rows; row++) {
+    const PetscInt i = row / VETCH_UNKNOWNS;
+    own[row] = VETCH_RAD_FIELDS;
+    for (PetscInt l = graph->first_link[i]; l < graph->first_link[i + 1] && row % VETCH_UNKNOWNS != VETCH_UNKNOWN_GAS;
+         l++) {
+      if (graph->links[l].to >= 0) (graph->links[l].to < graph->num_nodes ? own : other)[row] += 2;
+    }
+  }
+  PetscCall(MatCreate(graph->comm, matrix));
+  PetscCall(MatSetSizes(*matrix, rows, rows, PETSC_DETERMINE, PETSC_DETERMINE));
+  PetscCall(MatSetBlockSize(*matrix, VETCH_UNKNOWNS));
+  PetscCall(MatSetType(*matrix, MATAIJ));
+  PetscCall(MatSeqAIJSetPreallocation(*matrix, 0, own));
+  PetscCall(MatMPIAIJSetPreallocation(*matrix, 0, own, 0, other));
+  PetscCall(MatSetOption(*matrix, MAT_NO_OFF_PROC_ENTRIES, PETSC_TRUE));
+  PetscCall(PetscFree2(own, other));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// A cell's own block is stored whole, so that an incomplete factorisation inverts it exactly.
+static PetscErrorCode SetRadiationRow(const VetchSystem *sys, VetchStencil stencil, const PetscInt first[], PetscInt i,
+                                      int f, Mat matrix) {
+  const VetchGraph *graph = &sys->cell_graph;
+  const VetchSelf  *self = &stencil.self[i];
+  const PetscInt    n = sys->grid->block_cells, row = first[i] + f;
+  const PetscReal   weight = VetchCells(sys, i / n, VETCH_CELL_ENERGY_WEIGHT + VetchWeightOf(f))[i % n];
+  PetscInt          columns[MAX_ROW], count = 0;
+  PetscReal         values[MAX_ROW];
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < VETCH_RAD_FIELDS; k++, count++) {
+    columns[count] = first[i] + k;
+    values[count] = k == 0 ? self->column[f] : f == 0 ? self->row[k] : k == f ? self->diagonal[f] : 0;
+  }
+  for (PetscInt l = graph->first_link[i]; l < graph->first_link[i + 1]; l++) {
+    const VetchLink link = graph->links[l];
+    if (link.to < 0) continue;
+    columns[count] = first[link.to];
+    values[count++] = stencil.coupling[l].on_energy[f];
+    columns[count] = first[link.to] + (f == 0 ? VETCH_RAD_FLUX + link.face / 2 : f);
+    values[count++] = stencil.coupling[l].on_flux[f];
+  }
+  for (PetscInt k = 0; k < count; k++)
+    values[k] *= weight * sys->unit / (graph->nodes[i].volume * VetchGraphUnit(sys->grid));
+  PetscCall(MatSetValues(matrix, 1, &row, count, columns, values, INSERT_VALUES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetGasRow(const VetchSystem *sys, const PetscInt first[], PetscInt i, Mat matrix) {
+  const PetscInt   n = sys->grid->block_cells, row = first[i] + VETCH_UNKNOWN_GAS, columns[2] = {first[i], row};
+  const PetscReal *cell = VetchCells(sys, i / n, 0) + i % n, weight = cell[VETCH_CELL_GAS_WEIGHT * n];
+  const PetscReal  values[2] = {
+       -weight * sys->unit * sys->point.absorption[i],
+       weight * sys->gas_unit * VetchResponseOf(sys->shift, cell[VETCH_CELL_COOLING_SLOPE * n]).diagonal};
+
+  PetscFunctionBeginUser;
+  PetscCall(MatSetValues(matrix, 1, &row, 2, columns, values, INSERT_VALUES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VetchSystemAssemble(VetchSystem *sys, Mat matrix) {
+  const VetchGraph *graph = &sys->cell_graph;
+  VetchStencil      stencil;
+  PetscInt         *first, start;
+  const PetscReal  *absorption = NULL;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc3(graph->num_nodes, &stencil.self, VetchGraphLinks(graph), &stencil.coupling,
+                         graph->num_nodes + graph->num_ghosts, &first));
+  PetscCall(MatGetOwnershipRange(matrix, &start, NULL));
+  for (PetscInt i = 0; i < graph->num_nodes; i++) first[i] = start + VETCH_UNKNOWNS * i;
+  PetscCall(VetchGraphShare(graph, sizeof(PetscInt), first));
+  PetscCall(VetchSystemKeptAbsorption(sys, &absorption));
+  PetscCall(VetchGraphSetCellMedia(&sys->cell_graph, &sys->coefficients, absorption, sys->point.extinction));
+  VetchStencilFill(graph, sys->model, sys->shift * VetchGraphUnit(sys->grid), stencil);
+  for (PetscInt i = 0; i < graph->num_nodes; i++) {
+    for (int f = 0; f < VETCH_RAD_FIELDS; f++) PetscCall(SetRadiationRow(sys, stencil, first, i, f, matrix));
+    PetscCall(SetGasRow(sys, first, i, matrix));
+  }
+  PetscCall(PetscFree3(stencil.self, stencil.coupling, first));
+  PetscCall(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,15 @@
+// The default KSP: flexible GMRES (Saad 1993) on a VetchSystem with its multigrid, the basis held in single precision.
+#ifndef VETCH_RADIATION_SOLVER_FGMRES_H
+#define VETCH_RADIATION_SOLVER_FGMRES_H
+
+#include "radiation/system/system.h"
+
+#define VETCH_KSP_TYPE "vetch"
+
+PETSC_INTERN PetscErrorCode VetchKrylovRegister(void);
+// These do nothing to a KSP of another type.
+PETSC_INTERN PetscErrorCode VetchKrylovSetFromOptions(KSP ksp);
+// The system's Jacobian and multigrid stand in for the KSP's operator and PC.
+PETSC_INTERN PetscErrorCode VetchKrylovSetSystem(KSP ksp, VetchSystem *system);
+
+#endif

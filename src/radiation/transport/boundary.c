@@ -1,0 +1,102 @@
+#include "radiation/transport/boundary.h"
+
+static VetchBoundaryType TypeOf(const VetchEdge *edge, const VetchAxisView *v) {
+  return edge->boundaries->type[2 * v->axis + edge->side];
+}
+static int Outward(const VetchEdge *edge) { return 2 * edge->side - 1; }
+
+static void Mirror(const VetchAxisView *v, PetscInt from, PetscInt to) {
+  v->energy[to] = v->energy[from];
+  v->extinction[to] = v->extinction[from];
+  for (int k = 0; k < 3; k++) v->flux[k][to] = k == 0 ? -v->flux[k][from] : v->flux[k][from];
+}
+
+static PetscErrorCode Hold(const VetchEdge *edge, const VetchAxisView *v, VetchLayerWalk ghost) {
+  VetchState state = {0};
+
+  PetscFunctionBeginUser;
+  if (!edge->homogeneous) {
+    VetchPoint point = {.t = edge->t};
+    VetchCellCenter(edge->block, ghost.cell[0], ghost.cell[1], ghost.cell[2], point.x);
+    PetscCall(edge->boundaries->state(edge->boundaries->ctx, &point, &state));
+  }
+  v->energy[ghost.index] = state.rad_energy;
+  for (int k = 0; k < 3; k++) v->flux[k][ghost.index] = state.rad_flux[(v->axis + k) % 3] / VETCH_C;
+  // Light that leaves faster than the closure's waves would send in a wave of negative energy, and drain the box.
+  const PetscReal factor = v->tensor[0][ghost.index],
+                  most = factor * state.rad_energy / VetchFaceMediumOf(factor, factor, 0, 0).speed;
+  if (Outward(edge) * v->flux[0][ghost.index] > most) v->flux[0][ghost.index] = Outward(edge) * most;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Ghost cells arrive as copies of the nearest cell, which is the outflow condition.
+PetscErrorCode VetchEdgeFillGhosts(const VetchEdge *edge, const VetchAxisView *v) {
+  const VetchBoundaryType type = TypeOf(edge, v);
+  const PetscInt          out = Outward(edge) * v->stride[v->axis];
+
+  PetscFunctionBeginUser;
+  if (type != VETCH_BC_FIXED && type != VETCH_BC_REFLECT) PetscFunctionReturn(PETSC_SUCCESS);
+  VETCH_FOR_LAYER(ghost, v, VetchLayerInside(v, edge->side, -1)) {
+    if (type == VETCH_BC_FIXED) {
+      PetscCall(Hold(edge, v, ghost));
+    } else {
+      Mirror(v, ghost.index - out, ghost.index);
+      Mirror(v, ghost.index - 2 * out, ghost.index + out);
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// With the normal pointing outward.
+static VetchFaceState Inside(const VetchEdge *edge, const VetchAxisView *v, PetscInt cell) {
+  return edge->side ? VetchFaceStateAt(v, cell) : VetchFaceStateMirrored(VetchFaceStateAt(v, cell));
+}
+
+static VetchFaceMedium MediumAt(const VetchAxisView *v, PetscInt cell) {
+  const PetscReal factor = v->tensor[0][cell], depth = v->extinction[cell] * v->width / 2;
+  return VetchFaceMediumOf(factor, factor, depth, depth);
+}
+
+// Returns the flux that would leave with no inflow.
+static PetscReal SetSurfaceFlux(const VetchEdge *edge, const VetchAxisView *v, VetchLayerWalk at, PetscInt face) {
+  const int             sign = Outward(edge);
+  const VetchFaceMedium medium = MediumAt(v, at.index);
+  const VetchFaceState  inside = Inside(edge, v, at.index);
+  VetchSurface          surface = {TypeOf(edge, v),
+                                   v->tensor[0][at.index],
+                                   v->escape[VetchPlainIndex(v, at.cell)],
+                                   (PetscReal)sign * v->drift[at.index],
+                                   0,
+                                   PETSC_TRUE};
+  VetchFaceFlux         f = VetchFluxSurface(medium, surface, inside);
+  const PetscReal       leaking = f.energy;
+
+  if (!edge->homogeneous && surface.type != VETCH_BC_VACUUM) {
+    surface.isotropic = (PetscBool)!edge->boundaries->beamed;
+    surface.inflow = edge->boundaries->flux[2 * v->axis + edge->side] / VETCH_C;
+    f = VetchFluxSurface(medium, surface, inside);
+  }
+  VetchFaceStore(
+      v, face,
+      (VetchFaceFlux){sign * f.energy, {f.momentum[0], sign * f.momentum[1], sign * f.momentum[2]}, sign * f.comoving});
+  return leaking;
+}
+
+// At a fixed face the ap flux tells what part comes from inside, for the hlle flux too.
+void VetchEdgeFinishFluxes(const VetchEdge *edge, const VetchAxisView *v, VetchEdgeFlow *flow) {
+  const VetchBoundaryType type = TypeOf(edge, v);
+  const PetscReal         area = edge->block->cell_volume / v->width;
+  VETCH_FOR_LAYER(at, v, VetchLayerInside(v, edge->side, 0)) {
+    const PetscInt face = at.index + edge->side * v->stride[v->axis];
+    if (type == VETCH_BC_REFLECT) v->out_energy[face] = 0;
+    const PetscReal leaking =
+        VetchBoundaryIsSurface(type) ? SetSurfaceFlux(edge, v, at, face)
+        : type == VETCH_BC_FIXED
+            ? VetchFluxAp(MediumAt(v, at.index), Inside(edge, v, at.index), (VetchFaceState){0}, 0).energy
+            : Outward(edge) * v->out_energy[face];
+    const PetscReal outward = Outward(edge) * v->out_energy[face];
+    flow->net -= area * outward;
+    flow->gross += area * (fabs(leaking) + fabs(outward - leaking));
+    flow->leaking += area * VetchMax(leaking, 0);
+  }
+}

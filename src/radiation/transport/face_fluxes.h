@@ -1,0 +1,39 @@
+// The fluxes through one block's faces across one axis.
+#ifndef VETCH_RADIATION_TRANSPORT_FACE_FLUXES_H
+#define VETCH_RADIATION_TRANSPORT_FACE_FLUXES_H
+
+#include "physics/flux.h"
+#include "radiation/transport/transport.h"
+
+// Fluxes have one field for each moment, and then the comoving flux.
+enum { VETCH_FACE_COMOVING = VETCH_RAD_FIELDS, VETCH_FACE_FIELDS };
+
+typedef struct {
+  VetchFluxType  flux;
+  VetchWaveSpeed wave_speed;
+  bool           moving, sloped, reconstruct;  // the gas moves; what it carries has slopes; so have the waves
+} VetchFaceRule;
+
+static inline VetchFaceState VetchFaceStateAt(const VetchAxisView *v, PetscInt i) {
+  const PetscReal E = v->energy[i];
+  return (VetchFaceState){E,
+                          {v->flux[0][i], v->flux[1][i], v->flux[2][i]},
+                          {v->tensor[0][i] * E, v->tensor[1][i] * E, v->tensor[2][i] * E}};
+}
+
+static inline void VetchFaceStore(const VetchAxisView *v, PetscInt face, VetchFaceFlux flux) {
+  v->out_energy[face] = flux.energy;
+  v->out_momentum[0][face] = flux.momentum[0];
+  v->out_momentum[1][face] = flux.momentum[1];
+  v->out_momentum[2][face] = flux.momentum[2];
+  v->out_comoving[face] = flux.comoving;
+}
+
+// Fills every face. The ghost cells on each side are ghost_width[side] times as wide as the block's own.
+PETSC_INTERN void VetchFacesCompute(const VetchAxisView *view, VetchFaceRule rule, const PetscReal ghost_width[2]);
+
+// The paper's two wave speeds at a face, from the Eddington factors and optical depths of the cells beside it.
+PETSC_INTERN void VetchHlleSpeeds(VetchWaveSpeed rule, PetscBool level_jump, const PetscReal factor[2],
+                                  const PetscReal depth[2], PetscReal *rightward, PetscReal *leftward);
+
+#endif
