@@ -48,7 +48,7 @@ static inline PetscReal VetchM1FrameSpeed(PetscReal reduced_flux) {
 static inline VetchClosure VetchClosureM1(PetscReal energy, const PetscReal flux[3]) {
   PetscReal       n[3];
   const PetscReal f = VetchReducedFlux(energy, flux, n), beamed = f * VetchM1FrameSpeed(f);
-  VetchClosure    closure;
+  VetchClosure    closure = {{0}};
   for (int i = 0; i < 3; i++) {
     for (int j = i; j < 3; j++) {
       closure.field[VETCH_CLOSURE_TENSOR + VetchTensorIndex(i, j)] = (i == j) * (1 - beamed) / 3 + beamed * n[i] * n[j];

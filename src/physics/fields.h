@@ -19,7 +19,9 @@ typedef enum {
   // Per axis, in a cell that touches the box's edge across that axis: the outgoing light's F/(cE) at that face, both
   // moments taken over outgoing directions only. It is 1/2 for isotropic light, and in every other cell.
   VETCH_CLOSURE_ESCAPE = VETCH_CLOSURE_TENSOR + 6,
-  VETCH_CLOSURE_FIELDS = VETCH_CLOSURE_ESCAPE + 3
+  VETCH_CLOSURE_RAY_ENERGY = VETCH_CLOSURE_ESCAPE + 3,  // the rays' own E_r; 0 without rays
+  VETCH_CLOSURE_RAY_DRIFT,                              // their F / (c E), which is 0 along unused axes
+  VETCH_CLOSURE_FIELDS = VETCH_CLOSURE_RAY_DRIFT + 3
 } VetchClosureField;
 
 // What radiation, direct or diffuse, gives the gas per unit time. Heating excludes the work of the force.

@@ -24,9 +24,10 @@ PetscErrorCode VetchRadiationCreate(MPI_Comm comm, PetscOptions options, const V
   PetscCall(PetscNew(radiation));
   VetchRadiation rad = *radiation;
   rad->model = *model;
+  if (model->method.flux != VETCH_FLUX_HLLE) first_order.flux = rad->model.method.flux = VETCH_FLUX_AP;
   first_order.order = 1;
   PetscCall(PetscLogEventRegister("VetchImplicit", PETSC_OBJECT_CLASSID, &rad->event));
-  PetscCall(VetchSolverCreate(comm, options, &model->method, &rad->chosen));
+  PetscCall(VetchSolverCreate(comm, options, &rad->model.method, &rad->chosen));
   PetscCall(VetchSolverCreate(comm, options, &first_order, &rad->safe));
   PetscCall(TSSetOptionsPrefix(rad->safe.ts, "safe_"));
   PetscCall(KSPGMRESSetRestart(rad->safe.ksp, SAFE_RESTART));
@@ -134,6 +135,10 @@ PetscErrorCode VetchRadiationAdvance(VetchRadiation rad, const VetchRadiationSte
   if (!step->caution && rad->chosen.unresolved) PetscCall(AttemptInOneStage(rad, step, tally, fault));
   PetscCall(PetscLogEventEnd(rad->event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+VetchRadiationReport VetchRadiationGetReport(VetchRadiation rad) {
+  return (VetchRadiationReport){.flux = rad->model.method.flux};
 }
 
 PetscErrorCode VetchRadiationGetTS(VetchRadiation rad, TS *ts) {

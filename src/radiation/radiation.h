@@ -7,10 +7,12 @@
 
 #include "mesh/mesh.h"
 #include "physics/boundary.h"
+#include "physics/closure.h"
 #include "physics/eos.h"
 #include "physics/tally.h"
 
-typedef enum { VETCH_FLUX_AP, VETCH_FLUX_HLLE } VetchFluxType;
+// `auto` stands for the balanced flux in long steps, if the closure allows it, and otherwise for ap.
+typedef enum { VETCH_FLUX_AUTO, VETCH_FLUX_BALANCED, VETCH_FLUX_AP, VETCH_FLUX_HLLE } VetchFluxType;
 // Whose optical depth slows the waves of the hlle flux at a level jump, as in the paper's appendix.
 typedef enum { VETCH_SPEED_UPSTREAM, VETCH_SPEED_AVERAGE, VETCH_SPEED_UNCORRECTED } VetchWaveSpeed;
 // How a Picard sweep treats the emission: linearised in the gas energy, or lagged as in the paper.
@@ -30,6 +32,7 @@ typedef struct {
   VetchRadiationMethod method;
   VetchEos             eos;
   VetchBoundaries      boundaries;
+  VetchClosureType     closure;
   PetscBool            gas_moves;  // if not, the force leaves the velocity alone and its work counts as held
   PetscBool            opacity_depends_on_temperature;
   // Not collective. For one block's cells, in 1/cm: rho kappa_P, and rho (kappa_R + kappa_scattering).
@@ -52,6 +55,16 @@ typedef struct {
   Vec       rates;     // in: those at time t, or 0; out: those at t + dt. Part of the state: a restart needs them.
 } VetchRadiationStep;
 
+// How a step went. It is the same on all ranks.
+typedef struct {
+  VetchFluxType flux;  // never auto
+  // The energy that the step left unaccounted for before any correction, over the radiation's energy plus what flowed
+  // in
+  PetscReal  imbalance;
+  PetscReal  tolerance;          // the solver's, against which the imbalance is to be judged
+  PetscInt64 first_order_cells;  // that a step of second order took by backward Euler
+} VetchRadiationReport;
+
 typedef struct _n_VetchRadiation *VetchRadiation;
 
 // Collective. Copies the model. The TS and its solvers read the given database; NULL means the global one.
@@ -64,6 +77,8 @@ PETSC_INTERN PetscErrorCode VetchRadiationSetMesh(VetchRadiation radiation, DM d
 // Collective. Tallies emission and absorbed direct light as sources.
 PETSC_INTERN PetscErrorCode VetchRadiationAdvance(VetchRadiation radiation, const VetchRadiationStep *step,
                                                   VetchTally *tally, VetchFault *fault);
+// Not collective. About the last step, if it had no fault.
+PETSC_INTERN VetchRadiationReport VetchRadiationGetReport(VetchRadiation radiation);
 // Not collective. The TS is the same object for the stage's whole life.
 PETSC_INTERN PetscErrorCode VetchRadiationGetTS(VetchRadiation radiation, TS *ts);
 

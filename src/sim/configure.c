@@ -41,6 +41,7 @@ PetscErrorCode VetchCreateSolver(Vetch vetch, bool lag_opacity, VetchRadiation *
               .method = vetch->settings.method,
               .eos = physics->eos,
               .boundaries = WithState(vetch, physics->rad_boundaries),
+              .closure = (VetchClosureType)vetch->settings.closure.choice,
               .gas_moves = physics->hydro,
               .opacity_depends_on_temperature = (PetscBool)(VetchOpacityFollowsTemperature(vetch) && !lag_opacity),
               .opacity = VetchMomentOpacities,

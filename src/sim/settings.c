@@ -118,7 +118,8 @@ static PetscErrorCode ReadRadiation(Vetch vetch) {
 }
 
 static PetscErrorCode ReadMethod(Vetch vetch) {
-  static const char *const fluxes[] = {"ap", "hlle", NULL}, *const sweeps[] = {"linearized", "lagged", NULL};
+  static const char *const fluxes[] = {"auto", "balanced", "ap", "hlle", NULL}, *const sweeps[] = {"linearized",
+                                                                                                   "lagged", NULL};
   static const char *const   speeds[] = {"upstream", "average", "uncorrected", NULL};
   const VetchRadiationMethod defaults = VETCH_RADIATION_DEFAULTS;
   const VetchOptions         reader = vetch->reader;
@@ -126,10 +127,12 @@ static PetscErrorCode ReadMethod(Vetch vetch) {
   PetscBool                  implicit_work = defaults.implicit_work;
 
   PetscFunctionBeginUser;
-  PetscCall(VetchOptionsChoice(reader, "-rad_flux", "Asymptotic preserving, or the paper's", fluxes, &flux, NULL));
+  PetscCall(VetchOptionsChoice(reader, "-rad_flux",
+                               "By the step's length, ray-balanced, asymptotic preserving, or the paper's", fluxes,
+                               &flux, NULL));
   PetscInt order = flux == VETCH_FLUX_HLLE ? 1 : defaults.order;
   PetscCall(VetchOptionsInt(reader, "-rad_order", "Order in space and time", VETCH_BETWEEN(1, 2), &order, NULL));
-  PetscCheck(order == 1 || flux == VETCH_FLUX_AP, vetch->comm, PETSC_ERR_USER_INPUT,
+  PetscCheck(order == 1 || flux != VETCH_FLUX_HLLE, vetch->comm, PETSC_ERR_USER_INPUT,
              "-rad_order is 2, but -rad_flux hlle is of first order; give -rad_order 1 or -rad_flux ap");
   PetscCall(VetchOptionsChoice(reader, "-rad_wave_speed", "Optical depth that slows hlle's waves at a level jump",
                                speeds, &speed, NULL));
