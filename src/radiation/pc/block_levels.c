@@ -23,6 +23,7 @@ typedef struct {
 struct _n_VetchCycle {
   Level            levels[MOST_SMOOTHERS + 1], *last;
   VetchGraph       graph;
+  VetchMedia       media;
   VetchGraphLevels multigrid;
   // At the last set-up
   PetscInt64 version;
@@ -77,7 +78,8 @@ PetscErrorCode VetchCycleCreate(DM dm, const VetchRadiationModel *model, const V
   }
   cycle->last = level;
   PetscCall(VetchGraphOfCells(level->dm, coefficients->periodic, level > cycle->levels, &cycle->graph));
-  PetscCall(VetchGraphLevelsCreate(&cycle->graph, model, level > cycle->levels + 1, &cycle->multigrid));
+  PetscCall(VetchMediaAllocate(&cycle->graph, &cycle->media));
+  PetscCall(VetchGraphLevelsCreate(&cycle->media, model, level > cycle->levels + 1, &cycle->multigrid));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -87,6 +89,7 @@ PetscErrorCode VetchCycleDestroy(VetchCycle *handle) {
   PetscFunctionBeginUser;
   if (!cycle) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VetchGraphLevelsDestroy(&cycle->multigrid));
+  PetscCall(VetchMediaClear(&cycle->media));
   PetscCall(VetchGraphClear(&cycle->graph));
   for (int i = MOST_SMOOTHERS; i >= 0; i--) {
     Level      *level = &cycle->levels[i];
@@ -207,7 +210,7 @@ PetscErrorCode VetchCycleSetUp(VetchCycle cycle, PetscReal shift, const PetscRea
     absorption = level[1].absorption;
     extinction = level[1].extinction;
   }
-  PetscCall(VetchGraphSetCellMedia(&cycle->graph, cycle->last->coefficients, absorption, extinction));
+  PetscCall(VetchMediaSetFromCells(&cycle->media, cycle->last->coefficients, absorption, extinction));
   PetscCall(VetchGraphLevelsSetUp(cycle->multigrid, shift * VetchGraphUnit(cycle->last->grid)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,7 +5,9 @@
 
 typedef struct {
   const VetchGraph *graph;
+  const VetchMedia *media;
   VetchGraph        owned;
+  VetchMedia        owned_media;
   VetchParents      parents;
   VetchStencil      stencil;
   VetchMoments     *inverse;  // of each node's pivots: the energy row's after elimination, and the diagonal
@@ -43,7 +45,7 @@ static PetscErrorCode CreateCoarsest(VetchGraphLevels mg) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchGraphLevelsCreate(const VetchGraph *graph, const VetchRadiationModel *model, bool small,
+PetscErrorCode VetchGraphLevelsCreate(const VetchMedia *media, const VetchRadiationModel *model, bool small,
                                       VetchGraphLevels *multigrid) {
   PetscFunctionBeginUser;
 
@@ -52,12 +54,14 @@ PetscErrorCode VetchGraphLevelsCreate(const VetchGraph *graph, const VetchRadiat
   mg->model = model;
   mg->small = small;
   for (Level *level = mg->levels;; level++) {
-    level->graph = level == mg->levels ? graph : &level->owned;
+    level->media = level == mg->levels ? media : &level->owned_media;
+    level->graph = level->media->graph;
     PetscCall(LevelAllocate(level));
     mg->num_levels++;
     if (level->graph->global_nodes <= DIRECT_NODES && !level->graph->halo) break;
-    PetscCheck(mg->num_levels < MAX_LEVELS, graph->comm, PETSC_ERR_PLIB, "The mesh does not coarsen");
+    PetscCheck(mg->num_levels < MAX_LEVELS, level->graph->comm, PETSC_ERR_PLIB, "The mesh does not coarsen");
     PetscCall(VetchGraphCoarsen(level->graph, &level->parents, &level[1].owned));
+    PetscCall(VetchMediaAllocate(&level[1].owned, &level[1].owned_media));
   }
   PetscCall(CreateCoarsest(mg));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -73,6 +77,7 @@ PetscErrorCode VetchGraphLevelsDestroy(VetchGraphLevels *multigrid) {
     Level *level = &(*multigrid)->levels[i];
     PetscCall(PetscFree5(level->stencil.self, level->stencil.coupling, level->inverse, level->rhs, level->solution));
     PetscCall(VetchParentsClear(&level->parents));
+    PetscCall(VetchMediaClear(&level->owned_media));
     PetscCall(VetchGraphClear(&level->owned));
   }
   PetscCall(PetscFree(*multigrid));
@@ -133,8 +138,8 @@ PetscErrorCode VetchGraphLevelsSetUp(VetchGraphLevels mg, PetscReal shift) {
   PetscFunctionBeginUser;
   for (int i = 0; i < mg->num_levels; i++) {
     Level *level = &mg->levels[i];
-    if (i > 0) PetscCall(VetchGraphCoarsenMedia(level[-1].graph, &level[-1].parents, &level->owned));
-    VetchStencilFill(level->graph, mg->model, shift, level->stencil);
+    if (i > 0) PetscCall(VetchMediaCoarsen(level[-1].media, &level[-1].parents, &level->owned_media));
+    VetchStencilFill(level->media, mg->model, shift, level->stencil);
     InvertNodes(level);
   }
   if (mg->coarsest) PetscCall(FactorCoarsest(mg));

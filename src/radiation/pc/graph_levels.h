@@ -6,11 +6,11 @@
 
 typedef struct _n_VetchGraphLevels *VetchGraphLevels;
 
-// All are collective. The graph and the model must outlive the object. `small` says that the graph is so much smaller
-// than the mesh that a cycle may visit the level below it twice.
-PETSC_INTERN PetscErrorCode VetchGraphLevelsCreate(const VetchGraph *graph, const VetchRadiationModel *model,
+// All are collective. The media, their graph and the model must outlive the object. `small` says that the graph is so
+// much smaller than the mesh that a cycle may visit the level below it twice.
+PETSC_INTERN PetscErrorCode VetchGraphLevelsCreate(const VetchMedia *media, const VetchRadiationModel *model,
                                                    bool small, VetchGraphLevels *multigrid);
-// Call when the graph's media have changed. `shift` is as for the stencil.
+// Call when the media have changed. `shift` is as for the stencil.
 PETSC_INTERN PetscErrorCode VetchGraphLevelsSetUp(VetchGraphLevels multigrid, PetscReal shift);
 // Not collective. Where a cycle finds its right-hand side and leaves its solution.
 PETSC_INTERN void VetchGraphLevelsGetArrays(VetchGraphLevels multigrid, VetchMoments **rhs,

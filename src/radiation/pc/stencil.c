@@ -46,12 +46,12 @@ INLINE VetchCoupling Weigh(const Crossing *x, bool hlle, VetchLink link, int axi
                          __builtin_convertvector(on_flux * (double)link.area, VetchWeights)};
 }
 
-static void SetHlleSpeeds(const VetchGraph *graph, VetchWaveSpeed rule, int axis, PetscInt i, PetscInt j, Crossing *x) {
-  const PetscReal factor[2] = {graph->media[i].tensor[axis], graph->media[j].tensor[axis]};
-  const PetscReal depth[2] = {graph->media[i].extinction * graph->nodes[i].width[axis],
-                              graph->media[j].extinction * graph->nodes[j].width[axis]};
-  VetchHlleSpeeds(rule, (PetscBool)(graph->nodes[i].level != graph->nodes[j].level), factor, depth, &x->rightward,
-                  &x->leftward);
+static void SetHlleSpeeds(const VetchMedia *media, VetchWaveSpeed rule, int axis, PetscInt i, PetscInt j, Crossing *x) {
+  const PetscReal factor[2] = {media->nodes[i].tensor[axis], media->nodes[j].tensor[axis]};
+  const PetscReal depth[2] = {media->nodes[i].extinction * media->graph->nodes[i].width[axis],
+                              media->nodes[j].extinction * media->graph->nodes[j].width[axis]};
+  VetchHlleSpeeds(rule, (PetscBool)(media->graph->nodes[i].level != media->graph->nodes[j].level), factor, depth,
+                  &x->rightward, &x->leftward);
 }
 
 INLINE Crossing CrossingOf(VetchBoundaryType type, VetchLinkMedium m) {
@@ -71,19 +71,19 @@ VetchCoupling VetchStencilAtEdge(const VetchRadiationModel *model, VetchLink lin
 }
 
 // The constant arguments let the compiler reduce the common case, an ap flux between two nodes, to a few operations.
-INLINE VetchCoupling AddLink(const VetchGraph *graph, const VetchRadiationModel *model, PetscInt i, PetscInt l,
+INLINE VetchCoupling AddLink(const VetchMedia *media, const VetchRadiationModel *model, PetscInt i, PetscInt l,
                              int axis, VetchBoundaryType type, bool hlle, VetchSelf *self) {
-  const VetchLink link = graph->links[l];
+  const VetchLink link = media->graph->links[l];
   const PetscInt  j = link.to < 0 ? i : link.to;
-  Crossing        x = CrossingOf(type, graph->link_media[l]);
+  Crossing        x = CrossingOf(type, media->links[l]);
 #pragma GCC unroll 3
   for (int k = 0; k < 3; k++) {
-    x.pressure[0][k] = Turned(link, k) * graph->media[i].tensor[VetchTensorIndex(axis, (axis + k) % 3)];
-    x.pressure[1][k] = Turned(link, k) * graph->media[j].tensor[VetchTensorIndex(axis, (axis + k) % 3)];
+    x.pressure[0][k] = Turned(link, k) * media->nodes[i].tensor[VetchTensorIndex(axis, (axis + k) % 3)];
+    x.pressure[1][k] = Turned(link, k) * media->nodes[j].tensor[VetchTensorIndex(axis, (axis + k) % 3)];
   }
-  if (graph->grouped) x.medium.shear_speed *= GROUP_SPEED;
-  if (graph->grouped && type == VETCH_BC_PERIODIC) x.medium.speed *= GROUP_SPEED;
-  if (hlle) SetHlleSpeeds(graph, model->method.wave_speed, axis, i, j, &x);
+  if (media->graph->grouped) x.medium.shear_speed *= GROUP_SPEED;
+  if (media->graph->grouped && type == VETCH_BC_PERIODIC) x.medium.speed *= GROUP_SPEED;
+  if (hlle) SetHlleSpeeds(media, model->method.wave_speed, axis, i, j, &x);
   VetchSelfAdd(self, axis, Weigh(&x, hlle, link, axis, 0));
   if (type != VETCH_BC_PERIODIC) return (VetchCoupling){0};
   const VetchCoupling across = Weigh(&x, hlle, link, axis, 1);
@@ -92,18 +92,18 @@ INLINE VetchCoupling AddLink(const VetchGraph *graph, const VetchRadiationModel 
   return (VetchCoupling){0};
 }
 
-static VetchCoupling AddAnyLink(const VetchGraph *graph, const VetchRadiationModel *model, PetscInt i, PetscInt l,
+static VetchCoupling AddAnyLink(const VetchMedia *media, const VetchRadiationModel *model, PetscInt i, PetscInt l,
                                 VetchSelf *self) {
-  const VetchLink link = graph->links[l];
-  return AddLink(graph, model, i, l, link.face / 2, link.to < 0 ? model->boundaries.type[link.face] : VETCH_BC_PERIODIC,
+  const VetchLink link = media->graph->links[l];
+  return AddLink(media, model, i, l, link.face / 2, link.to < 0 ? model->boundaries.type[link.face] : VETCH_BC_PERIODIC,
                  model->method.flux == VETCH_FLUX_HLLE, self);
 }
 
 // Storage, absorption, and the drag that acts at the centre. Its work takes v / c as 3/4 of the drift.
-static VetchSelf LocalTerms(const VetchGraph *graph, PetscInt i, int first_centered_axis, PetscReal shift) {
-  const VetchNodeMedium *m = &graph->media[i];
-  const PetscReal        volume = graph->nodes[i].volume, storage = volume * shift, drag = volume * m->extinction;
-  VetchSelf self = {.column = {storage + volume * m->absorption}, .diagonal = {0, storage, storage, storage}};
+static VetchSelf LocalTerms(const VetchMedia *media, PetscInt i, int first_centered_axis, PetscReal shift) {
+  const VetchNodeMedium *m = &media->nodes[i];
+  const PetscReal volume = media->graph->nodes[i].volume, storage = volume * shift, drag = volume * m->extinction;
+  VetchSelf       self = {.column = {storage + volume * m->absorption}, .diagonal = {0, storage, storage, storage}};
   for (int axis = first_centered_axis; axis < 3; axis++) {
     self.diagonal[1 + axis] += drag;
     self.column[1 + axis] -= drag * m->drift[axis];
@@ -113,17 +113,18 @@ static VetchSelf LocalTerms(const VetchGraph *graph, PetscInt i, int first_cente
   return self;
 }
 
-void VetchStencilFill(const VetchGraph *graph, const VetchRadiationModel *model, PetscReal shift,
+void VetchStencilFill(const VetchMedia *media, const VetchRadiationModel *model, PetscReal shift,
                       VetchStencil stencil) {
-  const bool hlle = model->method.flux == VETCH_FLUX_HLLE;
+  const VetchGraph *graph = media->graph;
+  const bool        hlle = model->method.flux == VETCH_FLUX_HLLE;
   for (PetscInt i = 0; i < graph->num_nodes; i++) {
-    VetchSelf self = LocalTerms(graph, i, hlle ? 0 : graph->dim, shift);
+    VetchSelf self = LocalTerms(media, i, hlle ? 0 : graph->dim, shift);
     for (PetscInt l = graph->first_link[i]; l < graph->first_link[i + 1]; l++) {
       const int axis = graph->links[l].face / 2;
-      if (hlle || graph->links[l].to < 0) stencil.coupling[l] = AddAnyLink(graph, model, i, l, &self);
-      else if (axis == 0) stencil.coupling[l] = AddLink(graph, model, i, l, 0, VETCH_BC_PERIODIC, false, &self);
-      else if (axis == 1) stencil.coupling[l] = AddLink(graph, model, i, l, 1, VETCH_BC_PERIODIC, false, &self);
-      else stencil.coupling[l] = AddLink(graph, model, i, l, 2, VETCH_BC_PERIODIC, false, &self);
+      if (hlle || graph->links[l].to < 0) stencil.coupling[l] = AddAnyLink(media, model, i, l, &self);
+      else if (axis == 0) stencil.coupling[l] = AddLink(media, model, i, l, 0, VETCH_BC_PERIODIC, false, &self);
+      else if (axis == 1) stencil.coupling[l] = AddLink(media, model, i, l, 1, VETCH_BC_PERIODIC, false, &self);
+      else stencil.coupling[l] = AddLink(media, model, i, l, 2, VETCH_BC_PERIODIC, false, &self);
     }
     stencil.self[i] = self;
   }

@@ -4,7 +4,7 @@
 #ifndef VETCH_RADIATION_PC_STENCIL_H
 #define VETCH_RADIATION_PC_STENCIL_H
 
-#include "radiation/pc/graph.h"
+#include "radiation/pc/media.h"
 
 // E and F / c, which the compiler keeps in one vector register.
 typedef double VetchMoments __attribute__((vector_size(32), aligned(8)));
@@ -40,7 +40,7 @@ static inline void VetchSelfAdd(VetchSelf *self, int axis, VetchCoupling weights
 }
 
 // Not collective. `shift` is the weight of the time derivative, in the graph's units.
-PETSC_INTERN void VetchStencilFill(const VetchGraph *graph, const VetchRadiationModel *model, PetscReal shift,
+PETSC_INTERN void VetchStencilFill(const VetchMedia *media, const VetchRadiationModel *model, PetscReal shift,
                                    VetchStencil stencil);
 
 // The weights of a link at the box's edge, for the ap flux. `tensor` is the row along the normal, that component first.

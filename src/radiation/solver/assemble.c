@@ -74,6 +74,7 @@ static PetscErrorCode SetGasRow(const VetchSystem *sys, const PetscInt first[], 
 
 PetscErrorCode VetchSystemAssemble(VetchSystem *sys, Mat matrix) {
   const VetchGraph *graph = &sys->cell_graph;
+  VetchMedia        media;
   VetchStencil      stencil;
   PetscInt         *first, start;
   const PetscReal  *absorption = NULL;
@@ -85,8 +86,10 @@ PetscErrorCode VetchSystemAssemble(VetchSystem *sys, Mat matrix) {
   for (PetscInt i = 0; i < graph->num_nodes; i++) first[i] = start + VETCH_UNKNOWNS * i;
   PetscCall(VetchGraphShare(graph, sizeof(PetscInt), first));
   PetscCall(VetchSystemKeptAbsorption(sys, &absorption));
-  PetscCall(VetchGraphSetCellMedia(&sys->cell_graph, &sys->coefficients, absorption, sys->point.extinction));
-  VetchStencilFill(graph, sys->model, sys->shift * VetchGraphUnit(sys->grid), stencil);
+  PetscCall(VetchMediaAllocate(graph, &media));
+  PetscCall(VetchMediaSetFromCells(&media, &sys->coefficients, absorption, sys->point.extinction));
+  VetchStencilFill(&media, sys->model, sys->shift * VetchGraphUnit(sys->grid), stencil);
+  PetscCall(VetchMediaClear(&media));
   for (PetscInt i = 0; i < graph->num_nodes; i++) {
     for (int f = 0; f < VETCH_RAD_FIELDS; f++) PetscCall(SetRadiationRow(sys, stencil, first, i, f, matrix));
     PetscCall(SetGasRow(sys, first, i, matrix));

@@ -3,8 +3,7 @@
 // caught up.
 #include <petsc/private/hashtable.h>
 
-#include "physics/flux.h"
-#include "radiation/pc/graph.h"
+#include "multigrid/graph.h"
 
 #define FEW_NODES 128    // per rank: below this, messages cost more than the work
 #define GATHER_FACTOR 8  // ranks whose nodes move onto one
@@ -34,14 +33,14 @@ static PetscErrorCode PlanRound(const VetchGraph *fine, Round *round) {
   PetscFunctionBeginUser;
   for (PetscInt i = 0; i < fine->num_nodes; i++) {
     const VetchNode *node = &fine->nodes[i];
-    most[0] = VetchMax(most[0], node->level);
+    most[0] = PetscMax(most[0], node->level);
     for (int axis = 0; axis < fine->dim; axis++)
-      most[1 + axis] = VetchMax(most[1 + axis], ldexp(node->width[axis], node->level));
+      most[1 + axis] = PetscMax(most[1 + axis], ldexp(node->width[axis], node->level));
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, 4, MPIU_REAL, MPI_MAX, fine->comm));
   *round = (Round){.finest_level = (int)most[0], .all_axes = true};
   for (int axis = 0; axis < fine->dim; axis++) {
-    if (BoxesAlong(fine, axis, round->finest_level) > 1) thinnest = VetchMin(thinnest, most[1 + axis]);
+    if (BoxesAlong(fine, axis, round->finest_level) > 1) thinnest = PetscMin(thinnest, most[1 + axis]);
   }
   for (int axis = 0; axis < fine->dim; axis++) {
     round->shift[axis] = most[1 + axis] < 1.6 * thinnest || BoxesAlong(fine, axis, round->finest_level) == 1;
@@ -247,66 +246,5 @@ PetscErrorCode VetchGraphCoarsen(const VetchGraph *fine, VetchParents *parents, 
   PetscCall(PetscArraycpy(coarse->extent, fine->extent, 3));
   if (active > 1 && fine->global_nodes <= (PetscInt64)FEW_NODES * active) PetscCall(Gather(fine, parents, coarse));
   else PetscCall(Merge(fine, parents, coarse));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static void AverageNodes(const VetchGraph *fine, const PetscInt parent[], VetchGraph *coarse) {
-  for (PetscInt i = 0; i < coarse->num_nodes; i++) coarse->media[i] = (VetchNodeMedium){0};
-  for (PetscInt i = 0; i < fine->num_nodes; i++) {
-    const VetchNodeMedium *from = &fine->media[i];
-    VetchNodeMedium       *to = &coarse->media[parent[i]];
-    const float            share = fine->nodes[i].volume / coarse->nodes[parent[i]].volume;
-    for (int k = 0; k < 6; k++) to->tensor[k] += share * from->tensor[k];
-    for (int k = 0; k < 3; k++) to->drift[k] += share * from->drift[k];
-    to->absorption += share * from->absorption;
-    to->extinction += share * from->extinction;
-  }
-}
-
-// A face's children conduct side by side, and its depth then grows with the distance between the centres. Averaging
-// the cells' opacity instead would close the gaps through which light leaks in clumpy gas. Sums in double precision
-// give the two sides of a face the same result, which keeps the coarse operator conservative.
-static PetscErrorCode AverageLinks(const VetchGraph *fine, const PetscInt parent[], VetchGraph *coarse) {
-  struct {
-    double conductance, length, drift, escape;
-  } * sums;
-
-  PetscFunctionBeginUser;
-  PetscCall(PetscCalloc1(VetchGraphLinks(coarse), &sums));
-  for (PetscInt i = 0; i < fine->num_nodes; i++) {
-    for (PetscInt l = fine->first_link[i]; l < fine->first_link[i + 1]; l++) {
-      if (parent[l] < 0) continue;
-      const double area = fine->links[l].area;
-      sums[parent[l]].conductance += area / (1 + (double)fine->link_media[l].depth);
-      sums[parent[l]].length += area * VetchLinkLength(fine, i, fine->links[l]);
-      sums[parent[l]].drift += area * fine->link_media[l].drift;
-      sums[parent[l]].escape += area * fine->link_media[l].escape;
-    }
-  }
-  for (PetscInt i = 0; i < coarse->num_nodes; i++) {
-    for (PetscInt l = coarse->first_link[i]; l < coarse->first_link[i + 1]; l++) {
-      const VetchLink link = coarse->links[l];
-      const double    depth = VetchMax(link.area / sums[l].conductance - 1, 0);
-      const int       axis = link.face / 2;
-      coarse->link_media[l] = (VetchLinkMedium){
-          .depth = (float)(depth * VetchLinkLength(coarse, i, link) * link.area / sums[l].length),
-          .factor = PetscMax(coarse->media[i].tensor[axis], coarse->media[link.to < 0 ? i : link.to].tensor[axis]),
-          .drift = (float)(sums[l].drift / link.area),
-          .escape = (float)(sums[l].escape / link.area)};
-    }
-  }
-  PetscCall(PetscFree(sums));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode VetchGraphCoarsenMedia(const VetchGraph *fine, const VetchParents *parents, VetchGraph *coarse) {
-  PetscFunctionBeginUser;
-  if (parents->node_move)
-    PetscCall(VetchStarCopy(parents->node_move, sizeof(VetchNodeMedium), false, coarse->media, fine->media));
-  else AverageNodes(fine, parents->node, coarse);
-  PetscCall(VetchGraphShare(coarse, sizeof(VetchNodeMedium), coarse->media));
-  if (parents->link_move)
-    PetscCall(VetchStarCopy(parents->link_move, sizeof(VetchLinkMedium), false, coarse->link_media, fine->link_media));
-  else PetscCall(AverageLinks(fine, parents->link, coarse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,4 @@
-#include "radiation/pc/graph.h"
+#include "multigrid/graph.h"
 
 #include <petsc/private/hashmapij.h>
 
@@ -53,8 +53,6 @@ PetscErrorCode VetchGraphConnect(VetchGraph *graph, const PetscSFNode remote[]) 
   if (graph->num_ghosts)
     PetscCall(PetscRealloc((graph->num_nodes + graph->num_ghosts) * sizeof(VetchNode), &graph->nodes));
   PetscCall(VetchGraphShare(graph, sizeof(VetchNode), graph->nodes));
-  PetscCall(PetscMalloc1(graph->num_nodes + graph->num_ghosts, &graph->media));
-  PetscCall(PetscMalloc1(VetchGraphLinks(graph), &graph->link_media));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -86,10 +84,8 @@ PetscErrorCode VetchGraphClear(VetchGraph *graph) {
   PetscFunctionBeginUser;
   PetscCall(PetscSFDestroy(&graph->halo));
   PetscCall(PetscFree(graph->nodes));
-  PetscCall(PetscFree(graph->media));
   PetscCall(PetscFree(graph->first_link));
   PetscCall(PetscFree(graph->links));
-  PetscCall(PetscFree(graph->link_media));
   *graph = (VetchGraph){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,5 @@
 // The graph of a mesh's cells.
-#include "physics/fields.h"
-#include "physics/flux.h"
-#include "radiation/pc/graph.h"
+#include "multigrid/graph.h"
 
 typedef struct {
   const VetchGrid *grid;
@@ -113,55 +111,5 @@ PetscErrorCode VetchGraphOfCells(DM dm, const PetscBool periodic[3], bool groupe
   }
   PetscCall(VetchGraphConnect(graph, builder.remote));
   PetscCall(PetscFree(builder.remote));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static void SetNodeMedia(VetchGraph *graph, const VetchCoefficients *coefficients, PetscInt b,
-                         const PetscReal absorption[], const PetscReal extinction[]) {
-  const VetchAxisView v[3] = {VetchCoefficientsView(coefficients, b, 0), VetchCoefficientsView(coefficients, b, 1),
-                              VetchCoefficientsView(coefficients, b, 2)};
-  const PetscReal     length = VetchGraphUnit(coefficients->grid);
-  PetscInt            c = b * coefficients->grid->block_cells;
-  for (int row = 0; row < v->cells[1] * v->cells[2]; row++) {
-    const PetscInt first = row % v->cells[1] * v->stride[1] + row / v->cells[1] * v->stride[2];
-    for (PetscInt i = first; i < first + v->cells[0]; i++, c++) {
-      VetchNodeMedium *m = &graph->media[c];
-      for (int axis = 0; axis < 3; axis++) {
-        m->tensor[axis] = v[axis].tensor[0][i];
-        m->tensor[VetchTensorIndex(axis, (axis + 1) % 3)] = v[axis].tensor[1][i];
-        m->drift[axis] = v[axis].drift[i];
-      }
-      m->absorption = (float)(length * absorption[c]);
-      m->extinction = (float)(length * extinction[c]);
-    }
-  }
-}
-
-static float EscapeAt(const VetchCoefficients *coefficients, PetscInt node, int axis) {
-  const PetscInt n = coefficients->grid->block_cells;
-  return (float)VetchCoefficientsView(coefficients, node / n, axis).escape[node % n];
-}
-
-PetscErrorCode VetchGraphSetCellMedia(VetchGraph *graph, const VetchCoefficients *coefficients,
-                                      const PetscReal absorption[], const PetscReal extinction[]) {
-  PetscFunctionBeginUser;
-
-  for (PetscInt b = 0; b < coefficients->grid->num_blocks; b++)
-    SetNodeMedia(graph, coefficients, b, absorption, extinction);
-  PetscCall(VetchGraphShare(graph, sizeof(VetchNodeMedium), graph->media));
-  for (PetscInt i = 0; i < graph->num_nodes; i++) {
-    for (PetscInt l = graph->first_link[i]; l < graph->first_link[i + 1]; l++) {
-      const VetchLink        link = graph->links[l];
-      const PetscInt         j = link.to < 0 ? i : link.to;
-      const int              axis = link.face / 2;
-      const VetchNodeMedium *own = &graph->media[i], *other = &graph->media[j];
-      graph->link_media[l] = (VetchLinkMedium){
-          .depth =
-              (own->extinction * graph->nodes[i].width[axis] + other->extinction * graph->nodes[j].width[axis]) / 2,
-          .factor = PetscMax(own->tensor[axis], other->tensor[axis]),
-          .drift = (link.face % 2 ? 0.5F : -0.5F) * (own->drift[axis] + other->drift[axis]),
-          .escape = link.to < 0 ? EscapeAt(coefficients, i, axis) : 0};
-    }
-  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

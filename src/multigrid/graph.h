@@ -1,12 +1,12 @@
-// The cells of a mesh, or groups of them, as nodes joined by faces. It carries what the first-order operator needs, in
-// single precision. Lengths are in widths along x of a base cell, and volumes in volumes of one.
-#ifndef VETCH_RADIATION_PC_GRAPH_H
-#define VETCH_RADIATION_PC_GRAPH_H
+// The cells of a mesh, or groups of them, as nodes joined by faces. Lengths are in widths along x of a base cell, and
+// volumes in volumes of one.
+#ifndef VETCH_MULTIGRID_GRAPH_H
+#define VETCH_MULTIGRID_GRAPH_H
 
 #include <petscsf.h>
 #include <stdbool.h>
 
-#include "radiation/transport/coefficients.h"
+#include "mesh/mesh.h"
 
 typedef struct {
   PetscInt64 index[3];  // among the boxes of its level
@@ -15,40 +15,25 @@ typedef struct {
 } VetchNode;
 
 typedef struct {
-  float tensor[6], drift[3];
-  float absorption;  // the part that the gas does not give back within the step
-  float extinction;
-} VetchNodeMedium;
-
-typedef struct {
   PetscInt      to;  // a node or a ghost, or -1 at the box's edge
   float         area;
   unsigned char face;   // of the node that the link starts from
   bool          wraps;  // it crosses a periodic edge
 } VetchLink;
 
-typedef struct {
-  float depth;   // optical, between the two centres; at the edge, as if there were a mirror image beyond
-  float factor;  // the larger Eddington factor along the normal
-  float drift;   // outward
-  float escape;  // at the edge only
-} VetchLinkMedium;
-
 // Ghosts are copies of other ranks' nodes, and follow this rank's own in every array of nodes.
 typedef struct {
-  MPI_Comm         comm;
-  int              dim;
-  bool             grouped;  // its nodes are groups of the simulation's cells
-  PetscInt         num_nodes, num_ghosts;
-  PetscInt64       global_nodes;
-  PetscInt64       extent[3];    // of the box, in boxes of level 0
-  PetscInt         rank_stride;  // only ranks that are multiples of this have nodes
-  PetscSF          halo;         // NULL if no rank has ghosts
-  VetchNode       *nodes;
-  VetchNodeMedium *media;
-  PetscInt        *first_link;  // node i has those from first_link[i] up to first_link[i + 1]
-  VetchLink       *links;
-  VetchLinkMedium *link_media;
+  MPI_Comm   comm;
+  int        dim;
+  bool       grouped;  // its nodes are groups of the simulation's cells
+  PetscInt   num_nodes, num_ghosts;
+  PetscInt64 global_nodes;
+  PetscInt64 extent[3];    // of the box, in boxes of level 0
+  PetscInt   rank_stride;  // only ranks that are multiples of this have nodes
+  PetscSF    halo;         // NULL if no rank has ghosts
+  VetchNode *nodes;
+  PetscInt  *first_link;  // node i has those from first_link[i] up to first_link[i + 1]
+  VetchLink *links;
 } VetchGraph;
 
 // How a graph's nodes and links make up those of the next coarser graph.
@@ -70,14 +55,9 @@ PETSC_INTERN PetscErrorCode VetchStarCopy(PetscSF sf, size_t size, bool to_leave
 
 // One node for each cell, in the mesh's order. `grouped` says that the mesh is a halved one.
 PETSC_INTERN PetscErrorCode VetchGraphOfCells(DM dm, const PetscBool periodic[3], bool grouped, VetchGraph *graph);
-// Fills such a graph's media. The arrays have one field, in 1/cm.
-PETSC_INTERN PetscErrorCode VetchGraphSetCellMedia(VetchGraph *graph, const VetchCoefficients *coefficients,
-                                                   const PetscReal absorption[], const PetscReal extinction[]);
 
 // Merges neighbouring nodes or, once the ranks have few left, gathers them on fewer ranks.
 PETSC_INTERN PetscErrorCode VetchGraphCoarsen(const VetchGraph *fine, VetchParents *parents, VetchGraph *coarse);
-PETSC_INTERN PetscErrorCode VetchGraphCoarsenMedia(const VetchGraph *fine, const VetchParents *parents,
-                                                   VetchGraph *coarse);
 PETSC_INTERN PetscErrorCode VetchParentsClear(VetchParents *parents);
 
 // The unit of length, cm.
