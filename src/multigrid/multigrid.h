@@ -22,6 +22,9 @@ typedef struct {
   // Not collective. Fills the multigrid's scratch with a block's part.
   void (*fill)(void *ctx, PetscInt block, const VetchBlockOperator *part);
   void *ctx;
+  // Optional: a positive field in the mesh's layout, such that errors are smooth in u = x / reference. NULL stands for
+  // 1. It changes only how fast the multigrid converges, and is read only during VetchMultigridSetUp().
+  const PetscReal *reference;
 } VetchOperator;
 
 typedef struct _n_VetchMultigrid *VetchMultigrid;
