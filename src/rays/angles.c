@@ -5,8 +5,6 @@
 #include <petscdt.h>
 #include <stdint.h>
 
-#include "physics/fields.h"
-
 static int CountImages(int axes) { return 1 << ((axes & 1) + (axes >> 1 & 1) + (axes >> 2 & 1)); }
 
 // HEALPix has fourfold symmetry about z, so its second moment lacks only the right mean of n_z^2. Stretching the set
@@ -119,11 +117,12 @@ PetscErrorCode VetchAnglesDestroy(VetchAngles *set) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void VetchDirectionMoments(int dim, const VetchDirection *direction, PetscReal moment[6]) {
+void VetchDirectionMoments(int dim, const VetchDirection *direction, PetscReal moment[VETCH_MOMENTS]) {
   const PetscReal *n = direction->n;
   for (int i = 0; i < 3; i++) {
     for (int j = i; j < 3; j++)
       moment[VetchTensorIndex(i, j)] = i == j || j < dim ? direction->weight * n[i] * n[j] : 0;
+    moment[6 + i] = i < dim ? direction->weight * n[i] : 0;
   }
   if (dim == 1) moment[1] = moment[2] = (moment[1] + moment[2]) / 2;
 }

@@ -3,6 +3,7 @@
 #define VETCH_RAYS_ANGLES_H
 
 #include "compat.h"
+#include "physics/fields.h"
 
 typedef struct {
   PetscReal n[3], weight;
@@ -29,8 +30,16 @@ PETSC_INTERN void VetchAnglesRotate(VetchAngles *set, PetscInt seed, PetscInt64 
 PETSC_INTERN void           VetchAnglesAddBeam(VetchAngles *set, const PetscReal n[3]);
 PETSC_INTERN PetscErrorCode VetchAnglesDestroy(VetchAngles *set);
 
-// What unit intensity along a direction adds to the pressure tensor, images along unused axes included.
-PETSC_INTERN void VetchDirectionMoments(int dim, const VetchDirection *direction, PetscReal moment[6]);
+// The moments that a trace sums: the six of the pressure tensor, and then the three of F / c.
+#define VETCH_MOMENTS 9
+
+// The field of the closure in which a moment is summed.
+static inline int VetchMomentField(int moment) {
+  return moment < 6 ? VETCH_CLOSURE_TENSOR + moment : VETCH_CLOSURE_RAY_DRIFT + moment - 6;
+}
+
+// What unit intensity along a direction adds to them, images along unused axes included.
+PETSC_INTERN void VetchDirectionMoments(int dim, const VetchDirection *direction, PetscReal moment[VETCH_MOMENTS]);
 
 // One bit per used axis, set if the direction runs towards its lower end.
 static inline int VetchOctantOf(int dim, const VetchDirection *direction) {

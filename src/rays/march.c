@@ -26,7 +26,7 @@ typedef struct {
   const char *next;
   size_t      bytes_per_plane;
 } Stream;
-enum { STREAMS = 8, LINE = 64 };
+enum { STREAMS = 2 + VETCH_MOMENTS, LINE = 64 };
 
 // Responses are found for whole planes, about this many cells at a time, so that they stay in the innermost cache.
 enum { SLAB_CELLS = 256 };
@@ -320,7 +320,7 @@ KERNEL void CrossBlock(VetchMarcher marcher, View view, const VetchCrossing *cro
       PetscReal      *centre = IsNative(view) ? marcher->intensity + r * marcher->ray_stride : marcher->centre[p];
       const Layer     layer = {party->source + k * area,
                                {response->absorbed + at, response->lean_in + at, response->lean_out + at},
-                           crossing->pressure ? centre + k * area : marcher->intensity};
+                           crossing->sums ? centre + k * area : marcher->intensity};
       Advance(view, crossing, 0, r, k, share, layer, marcher->shifted);
       if (crossing->channels > 1) Advance(view, crossing, 1, r, k, share, layer, marcher->shifted);
     }
@@ -345,23 +345,23 @@ KERNEL void MarchView(VetchMarcher marcher, View view, const VetchCrossing *cros
     party.optics = marcher->optics;
   }
   CrossBlock(marcher, view, crossing, &party);
-  for (int p = 0; p < party.count && crossing->pressure && !IsNative(view); p++)
+  for (int p = 0; p < party.count && crossing->sums && !IsNative(view); p++)
     Reorder(view, 0, sizeof(PetscReal), marcher->centre[p], marcher->intensity + party.ray[p] * marcher->ray_stride);
 }
 
 KERNEL void AddMomentsOf(int count, const VetchRay ray[], ptrdiff_t cells, size_t ray_stride,
-                         const PetscReal *restrict intensity, bool fresh, PetscReal *restrict pressure) {
+                         const PetscReal *restrict intensity, bool fresh, PetscReal *restrict sums) {
 #pragma GCC ivdep
   for (ptrdiff_t c = 0; c < cells; c++) {
-    PetscReal sum[6];
-#pragma GCC unroll 6
-    for (int m = 0; m < 6; m++) {
-      sum[m] = fresh ? 0 : pressure[m * cells + c];
+    PetscReal sum[VETCH_MOMENTS];
+#pragma GCC unroll 9
+    for (int m = 0; m < VETCH_MOMENTS; m++) {
+      sum[m] = fresh ? 0 : sums[VetchMomentField(m) * cells + c];
 #pragma GCC unroll 12
       for (int r = 0; r < count; r++) sum[m] += ray[r].moment[m] * intensity[r * ray_stride + c];
     }
-#pragma GCC unroll 6
-    for (int m = 0; m < 6; m++) pressure[m * cells + c] = sum[m];
+#pragma GCC unroll 9
+    for (int m = 0; m < VETCH_MOMENTS; m++) sums[VetchMomentField(m) * cells + c] = sum[m];
   }
 }
 
@@ -373,8 +373,8 @@ static __attribute__((noinline)) void AddMoments(VetchMarcher marcher, const Vet
   for (int count = 1; count <= VETCH_OCTANT_RAYS; count++) {
     if (count != bundle.count) continue;
     if (crossing->fresh)
-      AddMomentsOf(count, bundle.ray, cells, marcher->ray_stride, marcher->intensity, true, crossing->pressure);
-    else AddMomentsOf(count, bundle.ray, cells, marcher->ray_stride, marcher->intensity, false, crossing->pressure);
+      AddMomentsOf(count, bundle.ray, cells, marcher->ray_stride, marcher->intensity, true, crossing->sums);
+    else AddMomentsOf(count, bundle.ray, cells, marcher->ray_stride, marcher->intensity, false, crossing->sums);
   }
 }
 
@@ -394,10 +394,10 @@ static void PlanPrefetch(VetchMarcher marcher, const VetchCrossing *crossing) {
   marcher->streams[0] = (Stream){(const char *)(medium->source + next), share * sizeof(PetscReal)};
   marcher->streams[1] = (Stream){(const char *)(medium->optics + next * VETCH_OPTICS_FIELDS),
                                  share * VETCH_OPTICS_FIELDS * sizeof(float)};
-  for (int m = 0; m < 6; m++)
-    marcher->streams[2 + m] = crossing->pressure
-                                  ? (Stream){(const char *)(crossing->pressure + m * cells), share * sizeof(PetscReal)}
-                                  : (Stream){0};
+  for (int m = 0; m < VETCH_MOMENTS; m++)
+    marcher->streams[2 + m] = crossing->sums ? (Stream){(const char *)(crossing->sums + VetchMomentField(m) * cells),
+                                                        share * sizeof(PetscReal)}
+                                             : (Stream){0};
 }
 
 void VetchMarch(VetchMarcher marcher, const VetchCrossing *crossing) {
@@ -409,5 +409,5 @@ void VetchMarch(VetchMarcher marcher, const VetchCrossing *crossing) {
   else if (n[0] == 16 && n[1] == 16 && n[2] == 1) MarchSized(marcher, 16, 16, 1, crossing);
   else if (n[1] == 1) MarchSized(marcher, n[0], 1, 1, crossing);
   else MarchSized(marcher, n[0], n[1], n[2], crossing);
-  if (crossing->pressure) AddMoments(marcher, crossing);
+  if (crossing->sums) AddMoments(marcher, crossing);
 }

@@ -11,11 +11,11 @@
 
 typedef struct {
   VetchDirection direction;
-  int            axis;       // the dominant one, along which it crosses the most cells
-  PetscReal      step[3];    // cells crossed per plane, with sign
-  PetscReal      length;     // path per plane, in cell widths along x
-  PetscReal      moment[6];  // see VetchDirectionMoments()
-  int            reach;      // planes between interpolations
+  int            axis;                   // the dominant one, along which it crosses the most cells
+  PetscReal      step[3];                // cells crossed per plane, with sign
+  PetscReal      length;                 // path per plane, in cell widths along x
+  PetscReal      moment[VETCH_MOMENTS];  // see VetchDirectionMoments()
+  int            reach;                  // planes between interpolations
 } VetchRay;
 
 // The rays of one octant.
@@ -35,8 +35,8 @@ typedef struct {
   const VetchBundle *bundle;
   int                channels;  // 1, or 2 for another that sees a source function of 1
   PetscReal *const  *sheet;  // per used axis, [channel][ray][face cell]: the light that enters, then that which leaves
-  PetscReal         *pressure;  // the block's six fields, to add to; may be NULL
-  bool               fresh;     // those count as 0, whatever they hold
+  PetscReal         *sums;   // the block's closure, to whose moments the rays add; may be NULL
+  bool               fresh;  // those count as 0, whatever they hold
   int outflow;  // one bit per axis across which rays that enter sideways repeat their neighbours, whatever the sheet
                 // holds
 } VetchCrossing;

@@ -3,11 +3,10 @@
 
 // Where a block's field is kept, or NULL if not cell by cell.
 static PetscReal *KeptField(const VetchMeans *means, PetscInt field, PetscInt b) {
-  PetscReal     *kept = means->kept + VetchFieldOffset(means->grid, VETCH_KEPT_FIELDS, b, 0);
-  const PetscInt cells = means->grid->block_cells;
-  if (field < VETCH_RAYS_ESCAPE_FLUX) return kept + (VETCH_KEPT_PRESSURE + field - VETCH_RAYS_PRESSURE) * cells;
-  if (field == VETCH_RAYS_LAST_EXTINCTION) return kept + VETCH_KEPT_EXTINCTION * cells;
-  return field == VETCH_RAYS_LAST_EMISSIVITY ? kept + VETCH_KEPT_EMISSIVITY * cells : NULL;
+  if (field != VETCH_RAYS_LAST_EXTINCTION && field != VETCH_RAYS_LAST_EMISSIVITY) return NULL;
+  return means->seen +
+         VetchFieldOffset(means->grid, VETCH_SEEN_FIELDS, b,
+                          field == VETCH_RAYS_LAST_EXTINCTION ? VETCH_SEEN_EXTINCTION : VETCH_SEEN_EMISSIVITY);
 }
 
 // Where a block's field is kept on a face, or NULL if not on that one.

@@ -24,8 +24,7 @@ static PetscErrorCode ReleaseMesh(VetchRays rays) {
   PetscCall(VetchSweepDestroy(&rays->sweep));
   PetscCall(VetchMediumDestroy(&rays->medium));
   PetscCall(DMDestroy(&rays->dm));
-  free(rays->means.kept);
-  rays->means = (VetchMeans){0};
+  VetchMeansDestroy(&rays->means);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -46,11 +45,7 @@ PetscErrorCode VetchRaysSetMesh(VetchRays rays, DM dm) {
   PetscCall(VetchSweepCreate(&rays->medium, VetchInflowChannels(dim, boundaries), &rays->sweep));
   PetscCall(VetchSurfaceCreate(grid, boundaries, &rays->surface));
   PetscCall(VetchInflowCreate(&rays->medium, rays->surface, rays->sweep, &rays->inflow));
-  rays->means = (VetchMeans){.grid = grid, .surface = rays->surface};
-  if (!VetchRaysAverage(dim, rays->settings.average)) PetscFunctionReturn(PETSC_SUCCESS);
-  const size_t length = VetchFieldOffset(grid, VETCH_KEPT_FIELDS, grid->num_blocks, 0);
-  PetscCall(VetchAllocateAligned(length * sizeof(PetscReal), &rays->means.kept));
-  PetscCall(PetscArrayzero(rays->means.kept, length));
+  PetscCall(VetchMeansCreate(grid, rays->surface, VetchRaysAverage(dim, rays->settings.average), &rays->means));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -139,7 +134,7 @@ static PetscErrorCode Weigh(VetchRays rays, const VetchRaysMedium *medium, const
   PetscFunctionBeginUser;
   PetscCall(VecGetArrayRead(medium->extinction, &extinction));
   PetscCall(VecGetArrayRead(medium->emissivity, &emissivity));
-  PetscCall(VetchAverageWeigh(&rays->means, extinction, emissivity, closure, rays->settings.average, weight));
+  PetscCall(VetchMeansWeigh(&rays->means, extinction, emissivity, closure, rays->settings.average, weight));
   PetscCall(VecRestoreArrayRead(medium->emissivity, &emissivity));
   PetscCall(VecRestoreArrayRead(medium->extinction, &extinction));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -152,11 +147,23 @@ PetscErrorCode VetchRaysTrace(VetchRays rays, const VetchRaysMedium *medium, Pet
   PetscCall(PetscLogEventBegin(VETCH_Trace, 0, 0, 0, 0));
   VetchAnglesRotate(&rays->angles, rays->settings.seed, counter);
   PetscCall(VetchRaysLoad(rays, medium));
-  PetscCall(VecGetArrayWrite(closure, &array));
+  PetscCall(VecGetArray(closure, &array));
+  if (rays->means.seen) VetchMeansSetAside(&rays->means, array);
   PetscCall(SumOverAngles(rays, array));
-  if (rays->means.kept) PetscCall(Weigh(rays, medium, array, &weight));
-  VetchAverageUpdate(&rays->means, weight, array);
-  PetscCall(VecRestoreArrayWrite(closure, &array));
+  if (rays->means.seen) PetscCall(Weigh(rays, medium, array, &weight));
+  VetchMeansUpdate(&rays->means, weight, array);
+  PetscCall(VecRestoreArray(closure, &array));
   PetscCall(PetscLogEventEnd(VETCH_Trace, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VetchRaysUndo(VetchRays rays, Vec closure) {
+  PetscReal *array;
+
+  PetscFunctionBeginUser;
+  if (!rays->means.seen) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetArray(closure, &array));
+  VetchMeansRestore(&rays->means, array);
+  PetscCall(VecRestoreArray(closure, &array));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

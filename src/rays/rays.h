@@ -19,10 +19,10 @@ typedef struct {
 // In 1D the angles never turn, so there is nothing to average.
 static inline PetscBool VetchRaysAverage(int dim, PetscInt average) { return (PetscBool)(dim > 1 && average > 1); }
 
-// What one trace leaves for the next, as fields of cells. The caller carries it through regrids and restarts.
+// What one trace leaves for the next besides the closure, as fields of cells. The caller carries both through regrids
+// and restarts.
 typedef enum {
-  VETCH_RAYS_PRESSURE,                                    // running mean of the pressure tensor, six components
-  VETCH_RAYS_ESCAPE_FLUX = VETCH_RAYS_PRESSURE + 6,       // per axis: running mean of F/c of the light that leaves
+  VETCH_RAYS_ESCAPE_FLUX,                                 // per axis: running mean of F/c of the light that leaves
   VETCH_RAYS_ESCAPE_ENERGY = VETCH_RAYS_ESCAPE_FLUX + 3,  // per axis: the same for its energy density
   VETCH_RAYS_LAST_EXTINCTION = VETCH_RAYS_ESCAPE_ENERGY + 3,
   VETCH_RAYS_LAST_EMISSIVITY,
@@ -52,10 +52,13 @@ typedef struct _n_VetchRays *VetchRays;
 PETSC_INTERN PetscErrorCode VetchRaysCreate(MPI_Comm comm, const VetchRaysSettings *settings, VetchRays *rays);
 // Collective. Call before the first trace and after each regrid; it empties the memory. NULL only lets go of the mesh.
 PETSC_INTERN PetscErrorCode VetchRaysSetMesh(VetchRays rays, DM dm);
-// Collective. Fills closure, laid out as VetchClosureField. The seed and the counter alone fix the rotation, so give
-// each trace its own counter.
+// Collective. Renews closure, laid out as VetchClosureField, which holds the running means of the earlier traces. The
+// seed and the counter alone fix the directions, so count the traces.
 PETSC_INTERN PetscErrorCode VetchRaysTrace(VetchRays rays, const VetchRaysMedium *medium, PetscInt64 counter,
                                            Vec closure);
+// Not collective. Takes the last trace out of the means, if there are any: the next is as if it had never been. Call at
+// most once after a trace.
+PETSC_INTERN PetscErrorCode VetchRaysUndo(VetchRays rays, Vec closure);
 // Not collective. A VetchRaysMemoryField of one block. This and the next need settings that average.
 PETSC_INTERN PetscErrorCode VetchRaysGetMemory(void *rays, PetscInt field, PetscInt block, PetscReal values[]);
 // Collective. Copies a vector with all those fields.

@@ -111,3 +111,7 @@ const PetscReal *VetchSurfaceOutflow(VetchSurface surface, PetscInt block, int f
 PetscReal *VetchSurfaceMeans(VetchSurface surface, PetscInt block, int face) {
   return FieldOnFace(surface, block, face, MEAN_FLUX);
 }
+
+PetscReal *VetchSurfaceOldMeans(VetchSurface surface, PetscInt block, int face) {
+  return FieldOnFace(surface, block, face, OLD_FLUX);
+}

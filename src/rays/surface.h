@@ -18,8 +18,10 @@ PETSC_INTERN void VetchSurfaceInflow(VetchSurface surface, VetchPort port, Petsc
 PETSC_INTERN void VetchSurfaceAddOutflow(VetchSurface surface, VetchPort port, const PetscReal sheet[]);
 // F/c of the outgoing light in each face cell, and then its energy density. NULL unless the face is open.
 PETSC_INTERN const PetscReal *VetchSurfaceOutflow(VetchSurface surface, PetscInt block, int face);
-// Room for the running means of the same. It starts at zero, and a trace leaves it alone.
+// Room for the running means of the same, now and before the last trace. It starts at zero, and a trace leaves it
+// alone.
 PETSC_INTERN PetscReal     *VetchSurfaceMeans(VetchSurface surface, PetscInt block, int face);
+PETSC_INTERN PetscReal     *VetchSurfaceOldMeans(VetchSurface surface, PetscInt block, int face);
 PETSC_INTERN PetscErrorCode VetchSurfaceDestroy(VetchSurface *surface);
 
 #endif

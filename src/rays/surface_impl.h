@@ -6,7 +6,7 @@
 
 // Each open face of a block holds [field][face cell]. The light that enters is I = brightness (1 - beta.n)^-4, or else
 // isotropic light of that brightness plus a beam along the unit vector beta.
-enum { MEAN_FLUX, MEAN_ENERGY, OUT_FLUX, OUT_ENERGY, BRIGHTNESS, BEAM, BETA, FIELDS = BETA + 3 };
+enum { MEAN_FLUX, MEAN_ENERGY, OLD_FLUX, OLD_ENERGY, OUT_FLUX, OUT_ENERGY, BRIGHTNESS, BEAM, BETA, FIELDS = BETA + 3 };
 
 struct _n_VetchSurface {
   const VetchGrid       *grid;

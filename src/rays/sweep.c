@@ -197,8 +197,7 @@ static PetscErrorCode RunTask(VetchSweep sweep, PetscInt b, int octant, PetscInt
     pass->enter(pass->ctx, (VetchPort){b, face, crossing.bundle}, sheet[axis]);
     crossing.outflow |= (sweep->boundaries->type[face] == VETCH_BC_OUTFLOW) << axis;
   }
-  if (pass->closure)
-    crossing.pressure = pass->closure + VetchFieldOffset(grid, VETCH_CLOSURE_FIELDS, b, VETCH_CLOSURE_TENSOR);
+  if (pass->closure) crossing.sums = pass->closure + VetchFieldOffset(grid, VETCH_CLOSURE_FIELDS, b, 0);
   crossing.fresh = pass->fresh && !sweep->crossed[b];
   sweep->crossed[b] = true;
   VetchMarch(sweep->marcher, &crossing);

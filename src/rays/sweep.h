@@ -34,7 +34,7 @@ typedef struct {
 typedef struct {
   // A scouting pass has two channels, and keeps what arrives at the cuts. Any other pass has one, and drops it.
   PetscBool scouting;
-  // The array of a closure, in whose tensor the pressure is summed; may be NULL. A fresh pass starts the sums anew.
+  // The array of a closure, in which the moments are summed; may be NULL. A fresh pass starts the sums anew.
   PetscReal *closure;
   bool       fresh;
   // Fills a sheet where rays start. Sees one where they end, at an open face; leave may be NULL.

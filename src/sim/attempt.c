@@ -15,8 +15,17 @@ static PetscErrorCode CopyUnknowns(const VetchUnknowns *from, const VetchUnknown
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode UndoTrace(Vetch vetch) {
+  PetscFunctionBeginUser;
+  if (vetch->attempt_has_traced) PetscCall(VetchRaysUndo(vetch->rays, vetch->closure));
+  vetch->attempt_has_traced = false;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode VetchUndoStep(Vetch vetch) {
   PetscFunctionBeginUser;
+  PetscCall(UndoTrace(vetch));
+  if (vetch->closure_before) PetscCall(VecCopy(vetch->closure_before, vetch->closure));
   PetscCall(CopyUnknowns(&vetch->before, &vetch->now));
   vetch->limit_is_current = false;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -120,6 +129,7 @@ static PetscErrorCode Solve(Vetch vetch, VetchAttempt *attempt, Setback *setback
   PetscCall(VetchRadiationGetIterations(vetch->radiation, &nonlinear[0], &linear[0]));
   VetchCallWithOptions(vetch, VetchRadiationAdvance(vetch->radiation, &step, &attempt->tally, &fault));
   PetscCall(VetchRadiationGetIterations(vetch->radiation, &nonlinear[1], &linear[1]));
+  vetch->report = VetchRadiationGetReport(vetch->radiation);
   vetch->progress.nonlinear_iterations += nonlinear[1] - nonlinear[0];
   vetch->progress.linear_iterations += linear[1] - linear[0];
   PetscCall(AgreeOnFault(vetch, "implicit", fault, setback));
@@ -129,17 +139,21 @@ static PetscErrorCode Solve(Vetch vetch, VetchAttempt *attempt, Setback *setback
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Each step, and each pass within it, has a rotation of the rays to itself.
-static PetscInt64 TraceCounter(Vetch vetch, PetscInt pass) {
-  return vetch->progress.steps + 1 + ((PetscInt64)pass << 40);
+// Each step has directions of its own. The trace of a later pass replaces the earlier one in the running means.
+static PetscErrorCode Trace(Vetch vetch, PetscReal t, PetscReal dt) {
+  PetscFunctionBeginUser;
+  PetscCall(UndoTrace(vetch));
+  PetscCall(VetchTraceClosure(vetch, t, dt, vetch->progress.steps / vetch->settings.closure.interval + 1));
+  vetch->attempt_has_traced = true;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 // Finds the closure of the state that the last pass ended with, and goes back to where that pass began.
-static PetscErrorCode PrepareNextPass(Vetch vetch, PetscReal end, PetscInt pass) {
+static PetscErrorCode PrepareNextPass(Vetch vetch, PetscReal end) {
   const VetchUnknowns start = {vetch->after_hydro, vetch->before.radiation, vetch->before.rates};
 
   PetscFunctionBeginUser;
-  if (vetch->rays) PetscCall(VetchTraceClosure(vetch, end, 0, TraceCounter(vetch, pass)));
+  if (vetch->rays) PetscCall(Trace(vetch, end, 0));
   PetscCall(VetchFollowMoments(vetch, end - vetch->progress.time));
   PetscCall(CopyUnknowns(&start, &vetch->now));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -149,7 +163,8 @@ static PetscErrorCode Radiate(Vetch vetch, VetchAttempt *attempt, Setback *setba
   const VetchClosureSettings *closure = &vetch->settings.closure;
   const PetscReal             t = vetch->progress.time, dt = attempt->dt;
   const VetchTally            after_hydro = attempt->tally;
-  const bool     traces = vetch->rays && !attempt->steady && vetch->progress.steps % closure->interval == 0;
+  const bool due = vetch->progress.steps % closure->interval == 0 || vetch->progress.steps == vetch->progress.trace_due;
+  const bool traces = vetch->rays && !attempt->steady && due;
   const PetscInt passes = !attempt->steady && (traces || closure->choice == VETCH_CLOSURE_M1) ? closure->passes : 1;
 
   PetscFunctionBeginUser;
@@ -157,10 +172,10 @@ static PetscErrorCode Radiate(Vetch vetch, VetchAttempt *attempt, Setback *setba
     VetchCallTimed(vetch, VETCH_TIMER_SOURCES, VetchUpdateSources(vetch, t + dt / 2, &attempt->ok, &attempt->why));
   attempt->ok = VetchComplaintShare(vetch->comm, attempt->ok, &attempt->why);
   if (!attempt->ok) PetscFunctionReturn(PETSC_SUCCESS);
-  if (traces) VetchCallTimed(vetch, VETCH_TIMER_RAYS, VetchTraceClosure(vetch, t + dt, dt, TraceCounter(vetch, 0)));
+  if (traces) VetchCallTimed(vetch, VETCH_TIMER_RAYS, Trace(vetch, t + dt, dt));
   if (passes > 1) PetscCall(VecCopy(vetch->now.gas, vetch->after_hydro));
   for (PetscInt pass = 0; pass < passes && !setback->stage; pass++) {
-    if (pass > 0) VetchCallTimed(vetch, VETCH_TIMER_RAYS, PrepareNextPass(vetch, t + dt, pass));
+    if (pass > 0) VetchCallTimed(vetch, VETCH_TIMER_RAYS, PrepareNextPass(vetch, t + dt));
     attempt->tally = after_hydro;
     VetchCallTimed(vetch, VETCH_TIMER_IMPLICIT, Solve(vetch, attempt, setback));
   }
@@ -199,7 +214,9 @@ PetscErrorCode VetchAttemptStep(Vetch vetch, VetchAttempt *attempt) {
   PetscFunctionBeginUser;
   attempt->tally = (VetchTally){0};
   attempt->ok = true;
+  vetch->attempt_has_traced = false;
   PetscCall(CopyUnknowns(&vetch->now, &vetch->before));
+  if (vetch->closure_before) PetscCall(VecCopy(vetch->closure, vetch->closure_before));
   if (physics->hydro && !attempt->skips_hydro)
     VetchCallTimed(vetch, VETCH_TIMER_HYDRO, MoveGas(vetch, attempt, &setback));
   const PetscErrorCode error = physics->radiation && !setback.stage ? Radiate(vetch, attempt, &setback) : PETSC_SUCCESS;

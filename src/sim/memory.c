@@ -60,9 +60,7 @@ static PetscErrorCode FindMemory(MPI_Comm comm, double *bytes) {
 }
 
 PetscErrorCode VetchMeshFits(Vetch vetch, double cells, bool in_memory, bool *fits, VetchComplaint *why) {
-  const int    fields = vetch->rays                         ? VETCH_RAYS_MEMORY_FIELDS
-                        : vetch->settings.physics.radiation ? VETCH_CLOSURE_FIELDS
-                                                            : VETCH_GAS_FIELDS;
+  const int    fields = vetch->settings.physics.radiation ? VETCH_CLOSURE_FIELDS : VETCH_GAS_FIELDS;
   const double most_cells = floor((double)PETSC_MAX_INT / fields), needed = VetchMemoryNeeded(vetch, cells);
 
   PetscFunctionBeginUser;

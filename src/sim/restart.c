@@ -36,10 +36,23 @@ static void Add(Fields *fields, const char stem[], const char ending[], VetchFie
   fields->field[fields->count++] = field;
 }
 
+static const char *const axes[] = {"x", "y", "z"};
+
+static void ListRays(Vetch vetch, Fields *fields) {
+  static const char *const memory[VETCH_RAYS_MEMORY_FIELDS] = {"outflow_x",    "outflow_y",    "outflow_z",
+                                                               "out_energy_x", "out_energy_y", "out_energy_z",
+                                                               "extinction",   "emission",     "samples"};
+  Add(fields, "ray_energy", "", (VetchField){.vec = vetch->closure, .index = VETCH_CLOSURE_RAY_ENERGY});
+  for (int axis = 0; axis < 3; axis++)
+    Add(fields, "ray_drift_", axes[axis], (VetchField){.vec = vetch->closure, .index = VETCH_CLOSURE_RAY_DRIFT + axis});
+  for (int index = 0; index < VETCH_RAYS_MEMORY_FIELDS && VetchAveragesRays(vetch); index++)
+    Add(fields, "ray_", memory[index],
+        (VetchField){.vec = vetch->ray_memory, .index = index, .fill = VetchRaysGetMemory, .ctx = vetch->rays});
+}
+
 // The columns of final.csv, and the rest of the state.
 static void ListState(Vetch vetch, Fields *fields) {
-  static const char *const axes[] = {"x", "y", "z"};
-  const Vec                gas = vetch->now.gas;
+  const Vec gas = vetch->now.gas;
   fields->count = VetchListColumns(vetch, fields->field);
   for (int axis = 0; axis < 3; axis++)
     Add(fields, "momentum_", axes[axis], (VetchField){.vec = gas, .index = VETCH_GAS_MOMENTUM + axis});
@@ -49,9 +62,7 @@ static void ListState(Vetch vetch, Fields *fields) {
     fields->field[fields->count++] = VetchColumnField(vetch, column);
   for (int axis = 0; axis < 3 && vetch->closure; axis++)
     Add(fields, "escape_", axes[axis], (VetchField){.vec = vetch->closure, .index = VETCH_CLOSURE_ESCAPE + axis});
-  for (int index = 0; index < VETCH_RAYS_MEMORY_FIELDS && VetchAveragesRays(vetch); index++)
-    Add(fields, "ray_memory_", (char[]){(char)('a' + index), '\0'},
-        (VetchField){.vec = vetch->ray_memory, .index = index, .fill = VetchRaysGetMemory, .ctx = vetch->rays});
+  if (vetch->rays) ListRays(vetch, fields);
 }
 
 // ---- Saving ----
@@ -202,8 +213,10 @@ static PetscErrorCode LoadProgress(Vetch vetch, const VetchRecord *saved) {
   PetscCall(FindNumber(vetch, saved, "energy.initial", &progress->initial_energy, NULL));
   PetscCall(FindNumber(vetch, saved, "mass.final", &vetch->totals.mass, NULL));
   PetscCall(FindNumber(vetch, saved, "energy.final", &vetch->totals.gas_energy, NULL));
+  // A term that is newer than the snapshot starts from 0.
   for (int term = 0; term < VETCH_TALLY_TERMS; term++)
-    PetscCall(FindNumber(vetch, saved, VetchTallyNames[term], &progress->ledger.term[term], NULL));
+    if (VetchRecordFind(saved, VetchTallyNames[term]))
+      PetscCall(FindNumber(vetch, saved, VetchTallyNames[term], &progress->ledger.term[term], NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -239,10 +252,12 @@ static PetscErrorCode Load(Vetch vetch, VetchSnapshot snapshot) {
     PetscCall(VetchMeshCreateVector(vetch->dm, VETCH_RAYS_MEMORY_FIELDS, &vetch->ray_memory));
   ListState(vetch, &fields);
   for (const VetchField *field = fields.field; field < fields.field + fields.count; field++) {
-    // The run that wrote the snapshot may have had no sources, or another closure.
-    const bool optional = field->vec == vetch->direct_rates || field->vec == vetch->ray_memory;
-    PetscBool  found;
+    // The run that wrote the snapshot may have had no sources, another closure, or rays that kept only their tensor.
+    const bool is_ray_moment = field->vec == vetch->closure && field->index >= VETCH_CLOSURE_RAY_ENERGY;
+    const bool optional = field->vec == vetch->direct_rates || field->vec == vetch->ray_memory || is_ray_moment;
+    PetscBool  found = PETSC_TRUE;
     if (field->vec) PetscCall(VetchSnapshotReadField(snapshot, vetch->grid, field, optional ? &found : NULL));
+    if (is_ray_moment && !found) vetch->progress.trace_due = vetch->progress.steps;
   }
   if (!vetch->rays && vetch->settings.closure.choice != VETCH_CLOSURE_M1) PetscCall(VetchSetLocalClosure(vetch));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -8,16 +8,18 @@ typedef struct {
 } Slot;
 
 typedef struct {
-  Slot slot[14];
+  Slot slot[15];
 } Slots;
 
 static Slots ListVectors(Vetch vetch) {
   const VetchPhysicsSettings *physics = &vetch->settings.physics;
   const int                   lit = physics->radiation;
+  const bool m1_passes = vetch->settings.closure.choice == VETCH_CLOSURE_M1 && vetch->settings.closure.passes > 1;
   return (Slots){{{&vetch->before.gas, VETCH_GAS_FIELDS, false},
                   {&vetch->before.radiation, lit * VETCH_RAD_FIELDS, false},
                   {&vetch->before.rates, lit * VETCH_RATE_FIELDS, false},
                   {&vetch->after_hydro, vetch->settings.closure.passes > 1 ? VETCH_GAS_FIELDS : 0, false},
+                  {&vetch->closure_before, lit && m1_passes ? VETCH_CLOSURE_FIELDS : 0, false},
                   {&vetch->opacity, lit, false},
                   {&vetch->emissivity, lit, false},
                   {&vetch->emission, lit && physics->emission.fn, false},
@@ -133,8 +135,8 @@ static PetscErrorCode ProposeFittingMesh(Vetch vetch, PetscBool at_start, DM *ad
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Interpolation moves each component of the tensor by itself.
-static PetscErrorCode RestoreUnitTrace(Vetch vetch) {
+// Interpolation moves each component by itself, but the tensor's trace must be 1, and the drift at most that.
+static PetscErrorCode RestoreClosureBounds(Vetch vetch) {
   const PetscInt cells = vetch->grid->block_cells;
   PetscReal     *closure;
 
@@ -142,9 +144,12 @@ static PetscErrorCode RestoreUnitTrace(Vetch vetch) {
   PetscCall(VecGetArray(vetch->closure, &closure));
   for (PetscInt b = 0; b < vetch->grid->num_blocks; b++) {
     PetscReal *tensor = closure + VetchFieldOffset(vetch->grid, VETCH_CLOSURE_FIELDS, b, VETCH_CLOSURE_TENSOR);
+    PetscReal *drift = closure + VetchFieldOffset(vetch->grid, VETCH_CLOSURE_FIELDS, b, VETCH_CLOSURE_RAY_DRIFT);
     for (PetscInt i = 0; i < cells; i++) {
       const PetscReal scale = 1 / (tensor[i] + tensor[cells + i] + tensor[2 * cells + i]);
       for (int component = 0; component < 6; component++) tensor[component * cells + i] *= scale;
+      const PetscReal speed = sqrt(PetscSqr(drift[i]) + PetscSqr(drift[cells + i]) + PetscSqr(drift[2 * cells + i]));
+      for (int axis = 0; axis < 3 && speed > 1; axis++) drift[axis * cells + i] /= speed;
     }
   }
   PetscCall(VecRestoreArray(vetch->closure, &closure));
@@ -165,7 +170,7 @@ PetscErrorCode VetchRegrid(Vetch vetch, PetscBool at_start, VetchTally *tally, P
     PetscCall(VetchPrepareStages(vetch));
     PetscCall(VetchHydroSyncEnergy(vetch->hydro, vetch->now.gas, tally));
     if (vetch->rays || (vetch->closure && vetch->settings.closure.choice == VETCH_CLOSURE_M1))
-      PetscCall(RestoreUnitTrace(vetch));
+      PetscCall(RestoreClosureBounds(vetch));
     PetscCall(FillGivenFields(vetch, &ok, &why));
     ok = VetchComplaintShare(vetch->comm, ok, &why);
   }

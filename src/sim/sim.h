@@ -48,6 +48,7 @@ typedef struct {
 typedef struct {
   PetscReal  time;
   PetscInt64 steps, rejected_steps, cell_updates, nonlinear_iterations, linear_iterations, snapshots;
+  PetscInt64 trace_due;  // a step that traces whatever -ray_interval says, since its snapshot lacked the rays' moments
   PetscReal  initial_mass, initial_energy;
   VetchTally ledger;  // summed over the ranks
 } VetchProgress;
@@ -84,20 +85,23 @@ struct _n_Vetch {
   DM               dm;
   const VetchGrid *grid;
   VetchUnknowns    now, before;
-  Vec              after_hydro;  // the gas from which each further pass of a step starts
+  Vec              after_hydro;     // the gas from which each further pass of a step starts
+  Vec              closure_before;  // only if the passes of a step change an M1 closure
   Vec              closure, direct_rates, emission, gravity;
   Vec              ray_memory;           // only on its way to the tracer, from another mesh or a snapshot
   Vec              opacity, emissivity;  // one field each, of scratch
   PetscReal       *rows;                 // scratch for VETCH_ROWS fields of one block
   VetchMark       *lasting_marks;        // from the criteria that depend on the mesh alone; NULL until needed
   bool             direct_is_current, limit_is_current, solver_has_mesh;
+  bool             attempt_has_traced;
   PetscReal        step_limit;
 
   // The run
-  VetchProgress  progress;
-  VetchTotals    totals;
-  PetscReal      start_time, last_dt;
-  const char    *status;
+  VetchProgress        progress;
+  VetchTotals          totals;
+  VetchRadiationReport report;  // of the last implicit solve
+  PetscReal            start_time, last_dt;
+  const char          *status;
   bool           solved, check_options;  // whether an implicit solve has been tried, and unknown options are refused
   VetchComplaint reason;                 // why the run failed or stopped
   VetchRecord    warnings, convergence;
@@ -266,7 +270,7 @@ PETSC_INTERN PetscErrorCode VetchWarnOffTable(Vetch vetch);
 PETSC_INTERN PetscErrorCode VetchUpdateSources(Vetch vetch, PetscReal t, bool *ok, VetchComplaint *why);
 // Not collective. What the rays meet at time t, which ends a step of length dt from the present state; dt may be 0.
 PETSC_INTERN PetscErrorCode VetchFillMedium(Vetch vetch, PetscReal t, PetscReal dt, VetchRaysMedium *medium);
-// Finds the closure of that medium, with the rotation that belongs to the counter.
+// Finds the closure of that medium, with the directions that belong to the counter.
 PETSC_INTERN PetscErrorCode VetchTraceClosure(Vetch vetch, PetscReal t, PetscReal dt, PetscInt64 counter);
 // Not collective. Sets the closure from the moments in each cell; isotropic if it is the rays that will give it.
 PETSC_INTERN PetscErrorCode VetchSetLocalClosure(Vetch vetch);

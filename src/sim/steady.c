@@ -76,8 +76,7 @@ static PetscErrorCode TraceRotations(Vetch vetch, PetscReal dt, PetscInt rotatio
   PetscFunctionBeginUser;
   PetscCall(VetchFillMedium(vetch, vetch->progress.time, dt, &medium));
   VetchRaysForget(vetch->rays);
-  for (PetscInt i = 0; i < rotations; i++)
-    PetscCall(VetchRaysTrace(vetch->rays, &medium, (PetscInt64)i << 40, vetch->closure));
+  for (PetscInt i = 0; i < rotations; i++) PetscCall(VetchRaysTrace(vetch->rays, &medium, i, vetch->closure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from launch import ROOT, SLOWDOWN
-from vetch.snapshot import find_snapshots
+from vetch.snapshot import Snapshot, find_snapshots
 
 BLAST = ("-mesh_cells 32,32 -mesh_block 8 -refine_levels 2 -refine_lohner pressure -radiation 0 -init_density 1",
          "-init_pressure r<0.1?100:1 -bc_gas reflect")
@@ -79,6 +79,24 @@ def assert_wave_goes_on(vetch, snapshot, ranks):
 
 def test_snapshot_of_format_1_restarts(vetch):
     assert_wave_goes_on(vetch, SAMPLE, ranks=2)
+
+
+def test_rays_whose_snapshot_holds_only_a_tensor_are_traced_at_once(vetch):
+    with h5py.File(SAMPLE) as file:
+        assert "ray_energy" not in file
+    steps = Snapshot(SAMPLE).record["step"]
+    run = vetch("-options_file", SAMPLE.with_suffix(".opts"), "-restart", SAMPLE, f"-ts_max_steps {steps + 1}",
+                "-ray_interval 1000 -restart_allow_changes -opacity_scattering 1")
+    with h5py.File(run.folder / "final.h5") as file:
+        np.testing.assert_allclose(file["ray_energy"], 3, rtol=1e-5)
+
+
+def test_ledger_term_that_a_snapshot_lacks_starts_from_zero(vetch, tmp_path):
+    with h5py.File(shutil.copy(SAMPLE, tmp_path), "r+") as file:
+        reals = file["vetch"].pop("reals")[:]
+        file["vetch/reals"] = kept = reals[np.char.strip(reals["name"].astype("S")) != b"energy.floors"]
+        assert len(kept) == len(reals) - 1
+    assert_wave_goes_on(vetch, tmp_path / SAMPLE.name, ranks=1)
 
 
 def test_what_a_later_release_adds_is_ignored(vetch, tmp_path):

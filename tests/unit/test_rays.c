@@ -7,9 +7,18 @@ static const VetchBoundaryType kClosedBoundaries[] = {VETCH_BC_PERIODIC, VETCH_B
 
 static void AssertIsotropic(const Box *box, PetscReal tolerance) {
   for (PetscInt cell = 0; cell < CountCells(box); cell++) {
-    for (int field = 0; field < VETCH_CLOSURE_FIELDS; field++) {
+    for (int field = 0; field < VETCH_CLOSURE_RAY_ENERGY; field++) {
       assert_near(ClosureOf(box, cell, field), field < 3 ? 1. / 3 : field < 6 ? 0 : 0.5, tolerance);
     }
+  }
+}
+
+static void AssertEvenLight(const Box *box, PetscReal energy, PetscReal tolerance) {
+  AssertIsotropic(box, tolerance);
+  for (PetscInt cell = 0; cell < CountCells(box); cell++) {
+    assert_near(ClosureOf(box, cell, VETCH_CLOSURE_RAY_ENERGY), energy, tolerance * energy);
+    for (int axis = 0; axis < 3; axis++)
+      assert_near(ClosureOf(box, cell, VETCH_CLOSURE_RAY_DRIFT + axis), 0, tolerance);
   }
 }
 
@@ -46,7 +55,8 @@ static void CheckEquilibrium(Box box) {
   for (int i = 0; i < 4; i++) {
     FillBox(&box, LumpyEquilibrium, extinctions[i]);
     TraceBox(&box, i);
-    AssertIsotropic(&box, 1e-6);
+    if (extinctions[i] > 0) AssertEvenLight(&box, 2, 1e-6);
+    else AssertIsotropic(&box, 1e-6);  // a closed box is then dark
   }
   CloseBox(&box);
 }
@@ -88,7 +98,7 @@ static void TestDarkOrOpaqueGasIsIsotropic(void **state) {
     OpenBox(&box);
     FillBox(&box, Dark, 40);
     TraceBox(&box, 0);
-    AssertIsotropic(&box, 0);
+    AssertEvenLight(&box, 0, 0);
     FillBox(&box, Warming, 1e4);
     TraceBox(&box, 1);
     AssertIsotropic(&box, 1e-6);
@@ -107,10 +117,12 @@ static PetscReal LayerMoment(int m, PetscReal depth, PetscReal near, PetscReal f
 }
 
 static PetscReal SlabMoment(int m, PetscReal x, PetscReal depth) {
-  return LayerMoment(m, depth * (0.5 + x), 2 + 2 * x, 1) + LayerMoment(m, depth * (0.5 - x), 2 + 2 * x, 3);
+  return LayerMoment(m, depth * (0.5 + x), 2 + 2 * x, 1) +
+         (m % 2 ? -1 : 1) * LayerMoment(m, depth * (0.5 - x), 2 + 2 * x, 3);
 }
 
-static void CheckSlab(Box box, PetscReal depth, int traces, PetscReal tolerance) {
+// The lower a moment, the more it owes to grazing light, which the angles sample worst.
+static void CheckSlab(Box box, PetscReal depth, int traces, PetscReal tolerance, PetscReal energy_tolerance) {
   box.settings.boundaries.type[0] = box.settings.boundaries.type[1] = VETCH_BC_VACUUM;
   box.settings.average = traces;
   OpenBox(&box);
@@ -121,6 +133,12 @@ static void CheckSlab(Box box, PetscReal depth, int traces, PetscReal tolerance)
     LocateCell(&box, cell, x);
     assert_near(ClosureOf(&box, cell, VETCH_CLOSURE_TENSOR), SlabMoment(2, x[0], depth) / SlabMoment(0, x[0], depth),
                 tolerance);
+    assert_near(ClosureOf(&box, cell, VETCH_CLOSURE_RAY_DRIFT), SlabMoment(1, x[0], depth) / SlabMoment(0, x[0], depth),
+                3 * tolerance);
+    assert_near(ClosureOf(&box, cell, VETCH_CLOSURE_RAY_ENERGY) / (SlabMoment(0, x[0], depth) / 2), 1,
+                energy_tolerance);
+    for (int axis = box.spec.dim; axis < 3; axis++)
+      assert_true(ClosureOf(&box, cell, VETCH_CLOSURE_RAY_DRIFT + axis) == 0);
     if (x[0] > -0.5 + 1.0 / box.spec.cells[0]) continue;
     assert_near(ClosureOf(&box, cell, VETCH_CLOSURE_ESCAPE), LayerMoment(1, depth, 1, 3) / LayerMoment(0, depth, 1, 3),
                 tolerance);
@@ -131,8 +149,8 @@ static void CheckSlab(Box box, PetscReal depth, int traces, PetscReal tolerance)
 // The method is exact for a linear source in 1D, so only the quadrature's error is left.
 static void TestSlabIn1D(void **state) {
   (void)state;
-  CheckSlab(CubeOf(1, 32, 8, VETCH_BC_VACUUM, 192), 0.5, 1, 1e-5);
-  CheckSlab(CubeOf(1, 32, 8, VETCH_BC_VACUUM, 192), 100, 1, 1e-5);
+  CheckSlab(CubeOf(1, 32, 8, VETCH_BC_VACUUM, 192), 0.5, 1, 1e-5, 1e-4);
+  CheckSlab(CubeOf(1, 32, 8, VETCH_BC_VACUUM, 192), 100, 1, 1e-5, 1e-4);
 }
 
 // The box is so narrow that a typical ray circles it eight times, and a grazing one hundreds of times.
@@ -143,7 +161,7 @@ static void TestThinSlabBetweenClosedSides(void **state) {
       Box box = CubeOf(dim, 4, 4, kClosedBoundaries[i], 192);
       box.spec.cells[0] = 64;
       for (int axis = 1; axis < dim; axis++) box.spec.upper[axis] = -0.5 + 4. / 64;
-      CheckSlab(box, 0.5, 16, 0.006);
+      CheckSlab(box, 0.5, 16, 0.006, 0.03);
     }
   }
 }
@@ -289,7 +307,7 @@ static void TestMeansForgetAStarThatMoves(void **state) {
   CloseBox(&box);
 }
 
-// The memory goes by way of a vector to another tracer, which must then do just as the first.
+// The closure and the memory go to another tracer, which must then do just as the first.
 static void TestMemoryCarriesTheMeans(void **state) {
   Box        boxes[2] = {Lopsided(3, VETCH_BC_VACUUM, 12)};
   Vec        memory;
@@ -311,6 +329,7 @@ static void TestMemoryCarriesTheMeans(void **state) {
                                  array + i * boxes[0].grid->block_cells));
   assert_ok(VecRestoreArray(memory, &array));
   assert_ok(VetchRaysSetMemory(boxes[1].rays, memory));
+  assert_ok(VecCopy(boxes[0].closure, boxes[1].closure));
   for (int forget = 0; forget < 2; forget++) {
     if (forget) VetchRaysForget(boxes[1].rays);
     for (int i = 0; i < 2; i++) TraceBox(&boxes[i], 3 + forget);
@@ -318,6 +337,28 @@ static void TestMemoryCarriesTheMeans(void **state) {
     assert_int_equal(same, !forget);
   }
   assert_ok(VecDestroy(&memory));
+  for (int i = 0; i < 2; i++) CloseBox(&boxes[i]);
+}
+
+static void TestUndoneTraceLeavesNothingBehind(void **state) {
+  Box       boxes[2] = {Lopsided(2, VETCH_BC_VACUUM, 12)};
+  PetscBool same;
+
+  (void)state;
+  boxes[0].settings.average = 8;
+  boxes[1] = boxes[0];
+  for (int i = 0; i < 2; i++) {
+    OpenBox(&boxes[i]);
+    FillBox(&boxes[i], Lumps, 1);
+    for (int trace = 0; trace < 3; trace++) TraceBox(&boxes[i], trace);
+  }
+  FillBox(&boxes[1], Warming, 5);
+  TraceBox(&boxes[1], 3);
+  assert_ok(VetchRaysUndo(boxes[1].rays, boxes[1].closure));
+  FillBox(&boxes[1], Lumps, 1);
+  for (int i = 0; i < 2; i++) TraceBox(&boxes[i], 3);
+  assert_ok(VecEqual(boxes[0].closure, boxes[1].closure, &same));
+  assert_true(same);
   for (int i = 0; i < 2; i++) CloseBox(&boxes[i]);
 }
 
@@ -380,6 +421,10 @@ static void TestBeamsCrossUnchanged(void **state) {
     if (fabs(past_edge) < 3. / 64 || slanted + falling == 0) continue;
     assert_near(ClosureOf(&box, cell, VetchTensorIndex(0, 0)), 0.64 * slanted / (slanted + falling), 1e-5);
     assert_near(ClosureOf(&box, cell, VetchTensorIndex(0, 1)), 0.48 * slanted / (slanted + falling), 1e-5);
+    assert_near(ClosureOf(&box, cell, VETCH_CLOSURE_RAY_ENERGY), slanted + falling, 1e-5);
+    assert_near(ClosureOf(&box, cell, VETCH_CLOSURE_RAY_DRIFT), 0.8 * slanted / (slanted + falling), 1e-5);
+    assert_near(ClosureOf(&box, cell, VETCH_CLOSURE_RAY_DRIFT + 1), (0.6 * slanted - falling) / (slanted + falling),
+                1e-5);
   }
   CloseBox(&box);
 }
@@ -392,4 +437,4 @@ VETCH_TEST_MAIN(cmocka_unit_test(TestBeamsCrossUnchanged), cmocka_unit_test(Test
                 cmocka_unit_test(TestMirroredOctantMatchesFullBox), cmocka_unit_test(TestLoopsMatchRepeatedBox),
                 cmocka_unit_test(TestTransparentClosedBoxIsIsotropic),
                 cmocka_unit_test(TestFaintLightKeepsItsDirection), cmocka_unit_test(TestMeansForgetAStarThatMoves),
-                cmocka_unit_test(TestMemoryCarriesTheMeans))
+                cmocka_unit_test(TestMemoryCarriesTheMeans), cmocka_unit_test(TestUndoneTraceLeavesNothingBehind))
