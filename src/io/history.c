@@ -54,19 +54,53 @@ PetscErrorCode VetchHistoryOpen(MPI_Comm comm, const char path[], PetscInt64 fir
 
 static char Separator(const VetchRecord *row, PetscInt column) { return column + 1 < row->count ? ',' : '\n'; }
 
-static PetscBool StartsWithHeader(FILE *file, const VetchRecord *row) {
-  if (fseeko(file, 0, SEEK_SET)) return PETSC_FALSE;
+// How many of the row's first names make up the file's header; 0 if it has others.
+static PetscInt CountSharedColumns(FILE *file, const VetchRecord *row) {
+  if (fseeko(file, 0, SEEK_SET)) return 0;
   for (PetscInt i = 0; i < row->count; i++) {
     for (const char *c = row->entries[i].name; *c; c++)
-      if (fgetc(file) != *c) return PETSC_FALSE;
-    if (fgetc(file) != Separator(row, i)) return PETSC_FALSE;
+      if (fgetc(file) != *c) return 0;
+    const int separator = fgetc(file);
+    if (separator != ',') return separator == '\n' ? i + 1 : 0;
   }
-  return PETSC_TRUE;
+  return 0;
 }
 
-// Rows from before a restart that have other columns move to a file of their own. Returns an errno value.
+// Copies the file's lines, and adds the row's columns from `first` on.
+static void CopyWidened(FILE *from, const VetchRecord *row, PetscInt first, FILE *to) {
+  bool in_header = true;
+  rewind(from);
+  for (int c; (c = fgetc(from)) != EOF; fputc(c, to)) {
+    if (c != '\n') continue;
+    for (PetscInt i = first; i < row->count; i++) fprintf(to, ",%s", in_header ? row->entries[i].name : "nan");
+    in_header = false;
+  }
+}
+
+// Replaces the file by one with all the row's columns. Returns an errno value.
+static int Widen(VetchHistory history, const VetchRecord *row, PetscInt first) {
+  char partial[PETSC_MAX_PATH_LEN + 16];
+  snprintf(partial, sizeof partial, "%s.partial", history->path);
+  FILE *wide = fopen(partial, "w+");
+  if (!wide) return errno;
+  CopyWidened(history->file, row, first, wide);
+  if (fflush(wide) || ferror(wide) || fsync(fileno(wide)) || rename(partial, history->path)) {
+    const int error = errno;
+    fclose(wide);
+    remove(partial);
+    return error;
+  }
+  fclose(history->file);
+  history->file = wide;
+  history->length = ftello(wide);
+  return 0;
+}
+
+// Rows from before a restart gain any columns that follow theirs. With other columns they move to a file of their own.
+// Returns an errno value.
 static int WriteHeader(VetchHistory history, const VetchRecord *row) {
-  if (history->length && StartsWithHeader(history->file, row)) return DropTail(history);
+  const PetscInt shared = history->length ? CountSharedColumns(history->file, row) : 0;
+  if (shared) return shared < row->count ? Widen(history, row, shared) : DropTail(history);
   if (history->length) {
     char aside[PETSC_MAX_PATH_LEN + 4];
     snprintf(aside, sizeof aside, "%s.old", history->path);

@@ -108,6 +108,22 @@ PetscErrorCode VetchRebaseLedger(Vetch vetch) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode VetchNoteImbalance(Vetch vetch) {
+  const PetscReal            excess = 100;  // over the tolerance, which bounds a norm and not this sum
+  const VetchRadiationReport report = vetch->report;
+
+  PetscFunctionBeginUser;
+  vetch->progress.imbalance = fmax(vetch->progress.imbalance, report.imbalance);
+  if (report.imbalance > excess * report.tolerance)
+    PetscCall(
+        VetchWarn(vetch, "imbalance",
+                  "at t = %g s, the implicit solve left %.2g of the radiation's energy unaccounted for, though its "
+                  "tolerance is %.2g; the radiation may be wrong by as much. The summary's \"imbalance\" is the "
+                  "greatest such share",
+                  vetch->progress.time, report.imbalance, report.tolerance));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode VetchRecordLedger(Vetch vetch, VetchRecord *record) {
   PetscFunctionBeginUser;
   PetscCall(VetchRecordSetReal(record, vetch->progress.initial_mass, "mass.initial"));
@@ -171,5 +187,8 @@ PetscErrorCode VetchRecordHistory(Vetch vetch, const VetchProgress *before, Vetc
   PetscCall(RecordVector(row, "velocity_dispersion", dispersion, 1));
   PetscCall(RecordVector(row, "mean_rad_force", totals->force, volume));
   PetscCall(RecordVector(row, "mean_weight", totals->weight, volume));
+  PetscCall(VetchRecordSetReal(row, vetch->step_report.imbalance, "imbalance"));
+  PetscCall(VetchRecordSetInteger(row, vetch->step_report.first_order_cells, "first_order_cells"));
+  PetscCall(VetchRecordSetInteger(row, now->balanced_steps - before->balanced_steps, "balanced"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

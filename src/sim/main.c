@@ -185,6 +185,7 @@ static Status Run(MPI_Comm comm, char program[], const VetchOptionList *options,
   if (StartPetsc(program, options, arguments)) MPI_Abort(MPI_COMM_WORLD, REFUSED);
   const Status status = Agree(comm, Judge(Drive(help, driver, &error), options, &error), &error);
   if (status == FINISHED && PetscFinalize()) MPI_Abort(MPI_COMM_WORLD, FAILED);
+  if (status != FINISHED) PetscInfoAllow(PETSC_FALSE);  // -info would use communicators that MPI_Finalize() has freed
   return status;
 }
 

@@ -85,6 +85,8 @@ static PetscErrorCode RecordRun(Vetch vetch, VetchRecord *record) {
   PetscCall(VetchRecordSetReal(record, vetch->settings.physics.eos.gamma, "gamma"));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(counters); i++)
     PetscCall(VetchRecordSetInteger(record, *Counter(vetch, i), "%s", counters[i].name));
+  PetscCall(VetchRecordSetInteger(record, vetch->progress.balanced_steps, "balanced_steps"));
+  PetscCall(VetchRecordSetReal(record, vetch->progress.imbalance, "imbalance"));
   PetscCall(VetchRecordLedger(vetch, record));
   PetscCall(VetchRecordPhysics(vetch, record));
   for (PetscInt i = 0; i < vetch->options_given.count; i++) {
@@ -202,6 +204,12 @@ static PetscErrorCode FindNumber(Vetch vetch, const VetchRecord *saved, const ch
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// The same for a number that older snapshots lack, and which then starts from 0.
+static PetscErrorCode FindNewerNumber(Vetch vetch, const VetchRecord *saved, const char name[], PetscReal *real,
+                                      PetscInt64 *integer) {
+  return VetchRecordFind(saved, name) ? FindNumber(vetch, saved, name, real, integer) : PETSC_SUCCESS;
+}
+
 static PetscErrorCode LoadProgress(Vetch vetch, const VetchRecord *saved) {
   VetchProgress *progress = &vetch->progress;
 
@@ -213,10 +221,10 @@ static PetscErrorCode LoadProgress(Vetch vetch, const VetchRecord *saved) {
   PetscCall(FindNumber(vetch, saved, "energy.initial", &progress->initial_energy, NULL));
   PetscCall(FindNumber(vetch, saved, "mass.final", &vetch->totals.mass, NULL));
   PetscCall(FindNumber(vetch, saved, "energy.final", &vetch->totals.gas_energy, NULL));
-  // A term that is newer than the snapshot starts from 0.
+  PetscCall(FindNewerNumber(vetch, saved, "balanced_steps", NULL, &progress->balanced_steps));
+  PetscCall(FindNewerNumber(vetch, saved, "imbalance", &progress->imbalance, NULL));
   for (int term = 0; term < VETCH_TALLY_TERMS; term++)
-    if (VetchRecordFind(saved, VetchTallyNames[term]))
-      PetscCall(FindNumber(vetch, saved, VetchTallyNames[term], &progress->ledger.term[term], NULL));
+    PetscCall(FindNewerNumber(vetch, saved, VetchTallyNames[term], &progress->ledger.term[term], NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

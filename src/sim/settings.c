@@ -174,6 +174,11 @@ static PetscErrorCode ReadClosure(Vetch vetch) {
       .choice = VETCH_CLOSURE_VET, .angles = 48, .interval = 1, .average = VETCH_RAYS_DEFAULT_AVERAGE, .passes = 1};
   PetscCall(VetchOptionsChoice(reader, "-rad_closure", "Source of the Eddington tensor", VetchClosureNames,
                                &closure->choice, NULL));
+  PetscCheck(vetch->settings.method.flux != VETCH_FLUX_BALANCED || closure->choice == VETCH_CLOSURE_VET ||
+                 closure->choice == VETCH_CLOSURE_EDDINGTON,
+             vetch->comm, PETSC_ERR_USER_INPUT,
+             "-rad_flux is balanced, which needs -rad_closure vet or eddington, not %s; give -rad_flux auto or ap",
+             VetchClosureNames[closure->choice]);
   PetscCall(ReadTensor(vetch));
   PetscCall(VetchOptionsInt(reader, "-rad_closure_passes", "Times that a step finds the tensor and solves with it",
                             VETCH_BETWEEN(1, MAX_PASSES), &closure->passes, NULL));

@@ -48,6 +48,8 @@ typedef struct {
 typedef struct {
   PetscReal  time;
   PetscInt64 steps, rejected_steps, cell_updates, nonlinear_iterations, linear_iterations, snapshots;
+  PetscInt64 balanced_steps;
+  PetscReal  imbalance;  // the greatest
   PetscInt64 trace_due;  // a step that traces whatever -ray_interval says, since its snapshot lacked the rays' moments
   PetscReal  initial_mass, initial_energy;
   VetchTally ledger;  // summed over the ranks
@@ -99,7 +101,8 @@ struct _n_Vetch {
   // The run
   VetchProgress        progress;
   VetchTotals          totals;
-  VetchRadiationReport report;  // of the last implicit solve
+  VetchRadiationReport report;       // of the last implicit solve
+  VetchRadiationReport step_report;  // the worst of the last step's parts; balanced if any was
   PetscReal            start_time, last_dt;
   const char          *status;
   bool           solved, check_options;  // whether an implicit solve has been tried, and unknown options are refused
@@ -342,6 +345,8 @@ PETSC_INTERN const char *const VetchTallyNames[];
 PETSC_INTERN PetscErrorCode VetchUpdateTotals(Vetch vetch, const VetchTally *tally);
 // The same after a change from outside, which the ledger counts as part of the initial state.
 PETSC_INTERN PetscErrorCode VetchRebaseLedger(Vetch vetch);
+// Not collective. Keeps the imbalance of the last implicit solve if it is the greatest, and warns if it is large.
+PETSC_INTERN PetscErrorCode VetchNoteImbalance(Vetch vetch);
 // Not collective. These add entries to a record.
 PETSC_INTERN PetscErrorCode VetchRecordLedger(Vetch vetch, VetchRecord *record);
 PETSC_INTERN PetscErrorCode VetchRecordHistory(Vetch vetch, const VetchProgress *before, VetchRecord *row);

@@ -214,6 +214,7 @@ PetscErrorCode VetchSolveSteady(Vetch vetch) {
   vetch->totals = before;
   PetscCall(VetchRebaseLedger(vetch));
   PetscCall(error);
+  PetscCall(VetchNoteImbalance(vetch));
   PetscCall(VetchWarnOffTable(vetch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -25,12 +25,20 @@ PetscErrorCode VetchFail(Vetch vetch, const char format[], ...) {
           vetch->progress.time, vetch->reason.text);
 }
 
+static void AddPart(VetchRadiationReport part, VetchRadiationReport *step) {
+  step->imbalance = fmax(step->imbalance, part.imbalance);
+  step->first_order_cells = PetscMax(step->first_order_cells, part.first_order_cells);
+  if (step->flux != VETCH_FLUX_BALANCED) step->flux = part.flux;
+}
+
 static PetscErrorCode Commit(Vetch vetch, VetchAttempt *attempt, PetscReal end) {
   PetscBool changed;
 
   PetscFunctionBeginUser;
   vetch->progress.time = end;
   vetch->progress.cell_updates += VetchGlobalCells(vetch);
+  AddPart(vetch->report, &vetch->step_report);
+  PetscCall(VetchNoteImbalance(vetch));
   PetscCall(VetchFollowMoments(vetch, attempt->dt));
   VetchCallTimed(vetch, VETCH_TIMER_REGRID, VetchRegrid(vetch, PETSC_FALSE, &attempt->tally, &changed));
   PetscCall(VetchUpdateTotals(vetch, &attempt->tally));
@@ -159,6 +167,7 @@ static PetscErrorCode Advance(Vetch vetch, VetchPlan plan) {
   Effort          effort = {.plan = plan, .part = plan.dt, .limited = plan.adjustable};
 
   PetscFunctionBeginUser;
+  vetch->step_report = (VetchRadiationReport){0};
   do {
     VetchAttempt attempt;
     PetscReal    end = 0;
@@ -179,6 +188,7 @@ static PetscErrorCode Advance(Vetch vetch, VetchPlan plan) {
   } while (vetch->progress.time < effort.plan.end || vetch->progress.time == start);
   vetch->last_dt = effort.plan.dt;
   vetch->progress.steps++;
+  vetch->progress.balanced_steps += vetch->step_report.flux == VETCH_FLUX_BALANCED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -15,6 +15,8 @@ static PetscErrorCode RecordCounts(Vetch vetch, VetchRecord *summary) {
   PetscCall(VetchRecordSetInteger(summary, progress->cell_updates, "cell_updates"));
   PetscCall(VetchRecordSetInteger(summary, progress->nonlinear_iterations, "nonlinear_iterations"));
   PetscCall(VetchRecordSetInteger(summary, progress->linear_iterations, "linear_iterations"));
+  PetscCall(VetchRecordSetInteger(summary, progress->balanced_steps, "balanced_steps"));
+  PetscCall(VetchRecordSetReal(summary, progress->imbalance, "imbalance"));
   if (vetch->steady_iterations)
     PetscCall(VetchRecordSetInteger(summary, vetch->steady_iterations, "steady_iterations"));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -99,6 +99,18 @@ def test_ledger_term_that_a_snapshot_lacks_starts_from_zero(vetch, tmp_path):
     assert_wave_goes_on(vetch, tmp_path / SAMPLE.name, ranks=1)
 
 
+def test_history_of_an_earlier_release_gains_the_new_columns(vetch):
+    glow = "-mesh_cells 8 -init_density 1 -init_temperature 1 -opacity_planck 1 -hydro 0 -ts_dt 1e-9"
+    first = vetch(glow, "-rad_flux ap -ts_max_steps 2", folder="run")
+    old, path = first.history, first.folder / "history.csv"
+    assert old.dtype.names[-4:] == ("mean_weight_z", "imbalance", "first_order_cells", "balanced")
+    path.write_text("".join(line.rsplit(",", 3)[0] + "\n" for line in path.read_text().splitlines()))
+    new = vetch(glow, "-ts_max_steps 4 -restart run/final.h5", folder="run").history
+    assert new.dtype == old.dtype and list(new["step"]) == [1, 2, 3, 4]
+    assert list(new["rad_energy"][:2]) == list(old["rad_energy"])
+    assert list(np.isnan(new["imbalance"])) == [True, True, False, False]
+
+
 def test_what_a_later_release_adds_is_ignored(vetch, tmp_path):
     with h5py.File(shutil.copy(SAMPLE, tmp_path), "r+") as file:
         file["magnetic_x"] = file["density"][:]

@@ -3,6 +3,7 @@ import re
 import signal
 import time
 
+import h5py
 import numpy as np
 import pytest
 from ledgers import A_RAD, assert_sound, distance
@@ -113,6 +114,21 @@ def test_stopped_run_saves_a_state_that_continues(vetch, cause, ranks):
     assert (stopped.summary["status"], stopped.summary["reason"]) == ("stopped", cause)
     end = f"-bc_gas reflect -ts_max_steps {stopped.summary['steps'] + 3}"
     assert np.array_equal(vetch(SOD, end, "-restart", stopped.folder / "final.h5").final, vetch(SOD, end).final)
+
+
+def test_stopped_search_for_equilibrium_exits_cleanly_under_info(vetch):
+    run = vetch("-mesh_cells 8 -init_density 1 -opacity_planck 1 -rad_emission 1 -steady -wall_time 1e-6 -info", status=1)
+    assert "-wall_time" in run.summary["reason"]
+
+
+def test_rejected_step_leaves_no_trace_in_the_rays_means(vetch):
+    heating = ("-mesh_cells 8,8 -hydro 0 -init_density 1e-7 -init_temperature 100 -init_rad_energy 1e4*(1+x)",
+               "-opacity_planck 1e3*T^2 -opacity_rosseland 1e7 -ts_dt 1e-6 -ts_max_steps 1")
+    start = vetch(*heating, "-ts_max_steps 0")
+    failed = vetch(*heating, "-ksp_max_it 0 -ksp_error_if_not_converged", status=1)
+    with h5py.File(start.folder / "final.h5") as before, h5py.File(failed.folder / "final.h5") as after:
+        for name in ("ray_energy", "ray_samples", "ray_emission"):
+            np.testing.assert_array_equal(after[name], before[name])
 
 
 def test_step_beyond_the_stability_limit_is_taken_in_parts(vetch):
