@@ -8,7 +8,7 @@
 
 struct _n_VetchHalo {
   const VetchForest *forest;
-  PetscInt           num_fields;
+  PetscInt           num_fields, array_fields;
   int                depth;
   VetchGhostRule     rule;
   PetscBool          periodic[3];
@@ -28,7 +28,7 @@ typedef struct {
 static Slab LocalSlab(VetchHalo halo, const PetscReal array[], PetscInt b, int face, int layers) {
   const VetchGrid *grid = &halo->forest->grid;
   const int       *n = grid->spec.block, axis = face / 2;
-  Slab             slab = {{n[0], n[1], n[2]}, array + VetchFieldOffset(grid, halo->num_fields, b, 0), halo->block};
+  Slab             slab = {{n[0], n[1], n[2]}, array + VetchFieldOffset(grid, halo->array_fields, b, 0), halo->block};
   slab.extent[axis] = layers;
   if (face % 2) slab.corner += (n[axis] - layers) * slab.strides.cell[axis];
   return slab;
@@ -72,7 +72,8 @@ PetscErrorCode VetchHaloCreate(DM dm, PetscInt num_fields, int depth, VetchGhost
   if (rule != VETCH_GHOST_NONE) PetscCall(CheckBlocks(&forest->grid, depth, rule));
   const VetchTileShape shape = VetchTileShapeOf(&forest->grid.spec, depth);
   PetscCall(PetscNew(&halo));
-  *halo = (struct _n_VetchHalo){.forest = forest, .num_fields = num_fields, .depth = depth, .rule = rule};
+  *halo = (struct _n_VetchHalo){
+      .forest = forest, .num_fields = num_fields, .array_fields = num_fields, .depth = depth, .rule = rule};
   PetscCall(PetscArraycpy(halo->periodic, periodic, forest->grid.spec.dim));
   halo->layers[VETCH_FACE_SAME] = depth;
   halo->layers[VETCH_FACE_COARSER] = rule == VETCH_GHOST_LIMITED ? 2 * depth : depth;
@@ -85,6 +86,8 @@ PetscErrorCode VetchHaloCreate(DM dm, PetscInt num_fields, int depth, VetchGhost
   *result = halo;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+void VetchHaloSetArrayFields(VetchHalo halo, PetscInt array_fields) { halo->array_fields = array_fields; }
 
 PetscErrorCode VetchHaloDestroy(VetchHalo *halo) {
   PetscFunctionBeginUser;

@@ -43,6 +43,8 @@ typedef struct _n_VetchHalo *VetchHalo;
 // Collective. For arrays with num_fields per cell that wrap around along the given axes. Valid as long as the grid.
 PETSC_INTERN PetscErrorCode VetchHaloCreate(DM dm, PetscInt num_fields, int depth, VetchGhostRule rule,
                                             const PetscBool periodic[3], VetchHalo *halo);
+// Not collective. The halo's arrays have this many fields in all, of which it carries the run that they point to.
+PETSC_INTERN void VetchHaloSetArrayFields(VetchHalo halo, PetscInt array_fields);
 // Collective. Fetches what this rank's tiles need from other ranks.
 PETSC_INTERN PetscErrorCode VetchHaloExchange(VetchHalo halo, const PetscReal array[]);
 // Not collective. Copies a block and its ghost cells from the array last exchanged, which must not have changed since.

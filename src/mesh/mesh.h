@@ -91,6 +91,12 @@ static inline PetscReal VetchShortestSide(const VetchMeshSpec *spec) {
   return shortest;
 }
 
+static inline PetscReal VetchLongestSide(const VetchMeshSpec *spec) {
+  PetscReal longest = 0;
+  for (int axis = 0; axis < spec->dim; axis++) longest = PetscMax(longest, spec->upper[axis] - spec->lower[axis]);
+  return longest;
+}
+
 // Where a block's field starts in a vector's array.
 static inline size_t VetchFieldOffset(const VetchGrid *grid, PetscInt num_fields, PetscInt block, PetscInt field) {
   return ((size_t)block * num_fields + field) * grid->block_cells;

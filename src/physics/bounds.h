@@ -6,5 +6,8 @@
 
 __attribute__((always_inline)) static inline PetscReal VetchMin(PetscReal a, PetscReal b) { return a < b ? a : b; }
 __attribute__((always_inline)) static inline PetscReal VetchMax(PetscReal a, PetscReal b) { return a > b ? a : b; }
+__attribute__((always_inline)) static inline PetscReal VetchClamp(PetscReal x, PetscReal least, PetscReal most) {
+  return VetchMin(VetchMax(x, least), most);
+}
 
 #endif

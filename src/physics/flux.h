@@ -104,6 +104,11 @@ typedef struct {
   PetscBool         isotropic;       // the incident light; if not, it is beamed as the outgoing light is
 } VetchSurface;
 
+// P / F on a surface with no incident light.
+static inline PetscReal VetchSurfaceImpedance(PetscReal factor, PetscReal escape) {
+  return VetchMax(factor, 1e-3) / escape;
+}
+
 // The wave from inside gives P + a F on the face. Isotropic incident light adds 2 inflow to E, so the outgoing light
 // gives F = escape (E - 2 inflow) - inflow: Marshak's relation when escape is 1/2. Opaque gas that moves inward
 // carries the light from outside, which also pays for the work that this light does on it.
@@ -112,7 +117,7 @@ static inline VetchFaceFlux VetchFluxSurface(VetchFaceMedium m, VetchSurface sur
   const PetscReal outside = surface.drift < 0 && surface.type != VETCH_BC_FLUX ? m.depth_left / resistance : 0;
   const PetscReal advected = surface.drift * (inside.energy + outside * (4 * surface.inflow - inside.energy));
   const PetscReal wave = inside.pressure[0] + m.speed * inside.flux[0] + m.depth_left * advected;
-  const PetscReal ratio = VetchMax(surface.factor, 1e-3) / surface.escape;
+  const PetscReal ratio = VetchSurfaceImpedance(surface.factor, surface.escape);
   const PetscReal energy =
       surface.type == VETCH_BC_FLUX
           ? -surface.inflow

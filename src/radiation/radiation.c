@@ -9,11 +9,14 @@
 #define DIRECT_CELLS_3D 5000
 
 struct _n_VetchRadiation {
-  VetchRadiationModel model;
-  VetchSystem        *system;
-  VetchSolver         chosen;  // as the user's options have it
-  VetchSolver         safe;    // backward Euler, whatever they say; it takes the other's memory while it works
-  PetscLogEvent       event;
+  VetchRadiationModel  model;  // with the flux of the present system
+  VetchFluxType        flux;   // as the user asked
+  DM                   dm;
+  VetchSystem         *system;
+  VetchSolver          chosen;  // as the user's options have it
+  VetchSolver          safe;    // backward Euler, whatever they say; it takes the other's memory while it works
+  VetchRadiationReport report;
+  PetscLogEvent        event;
 };
 
 PetscErrorCode VetchRadiationCreate(MPI_Comm comm, PetscOptions options, const VetchRadiationModel *model,
@@ -24,7 +27,7 @@ PetscErrorCode VetchRadiationCreate(MPI_Comm comm, PetscOptions options, const V
   PetscCall(PetscNew(radiation));
   VetchRadiation rad = *radiation;
   rad->model = *model;
-  if (model->method.flux != VETCH_FLUX_HLLE) first_order.flux = rad->model.method.flux = VETCH_FLUX_AP;
+  rad->flux = model->method.flux;
   first_order.order = 1;
   PetscCall(PetscLogEventRegister("VetchImplicit", PETSC_OBJECT_CLASSID, &rad->event));
   PetscCall(VetchSolverCreate(comm, options, &rad->model.method, &rad->chosen));
@@ -40,11 +43,40 @@ PetscErrorCode VetchRadiationSetFromOptions(VetchRadiation rad) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchRadiationSetMesh(VetchRadiation rad, DM dm) {
+static PetscErrorCode DropSystem(VetchRadiation rad) {
   PetscFunctionBeginUser;
   PetscCall(VetchSolverSetSystem(&rad->chosen, NULL));
   PetscCall(VetchSystemDestroy(&rad->system));
-  PetscCall(VetchSystemCreate(dm, &rad->model, &rad->system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VetchRadiationSetMesh(VetchRadiation rad, DM dm) {
+  rad->dm = dm;
+  return DropSystem(rad);
+}
+
+// Without rays, nothing but the waves of the ap flux tells how much light an outflow face lets through.
+static bool SuitsBalancedFlux(const VetchRadiationModel *model, int dim) {
+  bool outflow = false;
+  for (int face = 0; face < 2 * dim; face++) outflow |= model->boundaries.type[face] == VETCH_BC_OUTFLOW;
+  return model->closure == VETCH_CLOSURE_VET || (model->closure == VETCH_CLOSURE_EDDINGTON && !outflow);
+}
+
+// Makes the system of the flux that this step takes, unless it is there.
+static PetscErrorCode ChooseFlux(VetchRadiation rad, PetscReal dt) {
+  VetchFluxType    flux = rad->flux;
+  const VetchGrid *grid;
+
+  PetscFunctionBeginUser;
+  PetscCall(VetchMeshGetGrid(rad->dm, &grid));
+  if (flux == VETCH_FLUX_AUTO) {
+    const bool is_long = VETCH_C * dt > VetchLongStep(&grid->spec);
+    flux = is_long && SuitsBalancedFlux(&rad->model, grid->spec.dim) ? VETCH_FLUX_BALANCED : VETCH_FLUX_AP;
+  }
+  if (rad->system && flux == rad->model.method.flux) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DropSystem(rad));
+  rad->model.method.flux = flux;
+  PetscCall(VetchSystemCreate(rad->dm, &rad->model, &rad->system));
   PetscCall(VetchSolverSetSystem(&rad->chosen, rad->system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -52,13 +84,20 @@ PetscErrorCode VetchRadiationSetMesh(VetchRadiation rad, DM dm) {
 static PetscErrorCode Attempt(VetchRadiation rad, VetchSolver *solver, const VetchRadiationStep *step,
                               VetchTally *tally, VetchFault *fault) {
   const PetscBool lagged = (PetscBool)(solver == &rad->chosen && rad->model.method.sweep == VETCH_SWEEP_LAGGED);
+  VetchSystem    *sys = rad->system;
 
   PetscFunctionBeginUser;
-  PetscCall(VetchSystemBeginStep(rad->system, step, step->caution ? 1 : rad->model.method.order, solver->unknowns));
+  PetscCall(VetchSystemBeginStep(sys, step, step->caution ? 1 : rad->model.method.order, solver->unknowns));
   PetscCall(VetchSolverStep(solver, lagged, fault));
+  const bool one_stage = rad->model.method.order == 2 && solver->scheme->stages == 1;
+  rad->report = (VetchRadiationReport){
+      .flux = rad->model.method.flux,
+      .first_order_cells = one_stage ? sys->grid->global_blocks * sys->grid->block_cells : sys->stretched_cells};
+  PetscCall(VetchIterationGetTolerance(solver, &rad->report.tolerance));
   if (!fault->cause && !solver->unresolved)
-    PetscCall(VetchSystemFinishStep(rad->system, solver->unknowns, tally, fault));
-  PetscCall(VetchSystemRelease(rad->system));
+    PetscCall(VetchSystemFinishStep(sys, VetchEndsOnStage(solver->scheme) ? NULL : solver->unknowns, tally,
+                                    &rad->report, fault));
+  PetscCall(VetchSystemRelease(sys));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -87,7 +126,7 @@ static PetscErrorCode AttemptInOneStage(VetchRadiation rad, const VetchRadiation
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Multigrid stalls on pockets of clear gas in opaque gas. A mesh this small can be factored instead.
+// The ap flux's multigrid stalls on pockets of clear gas in opaque gas. A mesh this small can be factored instead.
 static PetscErrorCode AttemptDirectly(VetchRadiation rad, const VetchRadiationStep *step, VetchTally *tally,
                                       VetchFault *fault) {
   const VetchGrid    *grid = rad->system->grid;
@@ -103,7 +142,7 @@ static PetscErrorCode AttemptDirectly(VetchRadiation rad, const VetchRadiationSt
   PetscCall(PCSetType(pc, PCREDUNDANT));
   *fault = (VetchFault){.block = -1};
   PetscCall(Attempt(rad, &rad->safe, step, tally, fault));
-  PetscCall(PCSetType(pc, PCMG));
+  PetscCall(PCSetType(pc, VETCH_PC_TYPE));
   PetscCall(KSPSetType(rad->safe.ksp, VETCH_KSP_TYPE));
   PetscCall(KSPGMRESSetRestart(rad->safe.ksp, SAFE_RESTART));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -131,15 +170,15 @@ PetscErrorCode VetchRadiationAdvance(VetchRadiation rad, const VetchRadiationSte
   PetscFunctionBeginUser;
   PetscCall(PetscLogEventBegin(rad->event, 0, 0, 0, 0));
   *fault = (VetchFault){.block = -1};
-  PetscCall(step->caution ? AttemptSafely(rad, step, tally, fault) : Attempt(rad, &rad->chosen, step, tally, fault));
-  if (!step->caution && rad->chosen.unresolved) PetscCall(AttemptInOneStage(rad, step, tally, fault));
+  PetscCall(ChooseFlux(rad, step->dt));
+  if (step->caution) PetscCall(AttemptSafely(rad, step, tally, fault));
+  else if (!step->steady) PetscCall(Attempt(rad, &rad->chosen, step, tally, fault));
+  if (!step->caution && (step->steady || rad->chosen.unresolved)) PetscCall(AttemptInOneStage(rad, step, tally, fault));
   PetscCall(PetscLogEventEnd(rad->event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-VetchRadiationReport VetchRadiationGetReport(VetchRadiation rad) {
-  return (VetchRadiationReport){.flux = rad->model.method.flux};
-}
+VetchRadiationReport VetchRadiationGetReport(VetchRadiation rad) { return rad->report; }
 
 PetscErrorCode VetchRadiationGetTS(VetchRadiation rad, TS *ts) {
   PetscFunctionBeginUser;

@@ -13,6 +13,16 @@
 
 // `auto` stands for the balanced flux in long steps, if the closure allows it, and otherwise for ap.
 typedef enum { VETCH_FLUX_AUTO, VETCH_FLUX_BALANCED, VETCH_FLUX_AP, VETCH_FLUX_HLLE } VetchFluxType;
+
+// A step is long if light runs further in it than this: 12 cells of the base grid. Such a step smears a front of light
+// over more cells than either flux does.
+static inline PetscReal VetchLongStep(const VetchMeshSpec *spec) {
+  PetscReal width = INFINITY;
+  for (int axis = 0; axis < spec->dim; axis++)
+    width = PetscMin(width, (spec->upper[axis] - spec->lower[axis]) / spec->cells[axis]);
+  return 12 * width;
+}
+
 // Whose optical depth slows the waves of the hlle flux at a level jump, as in the paper's appendix.
 typedef enum { VETCH_SPEED_UPSTREAM, VETCH_SPEED_AVERAGE, VETCH_SPEED_UNCORRECTED } VetchWaveSpeed;
 // How a Picard sweep treats the emission: linearised in the gas energy, or lagged as in the paper.
@@ -20,7 +30,7 @@ typedef enum { VETCH_SWEEP_LINEARIZED, VETCH_SWEEP_LAGGED } VetchSweepType;
 
 typedef struct {
   VetchFluxType  flux;
-  int            order;  // 1, or with the ap flux 2
+  int            order;  // 1, or with any flux but hlle 2
   VetchWaveSpeed wave_speed;
   VetchSweepType sweep;
   PetscBool      implicit_work;  // the velocity terms of the gas's heating are part of the solve, not added after it
@@ -45,6 +55,7 @@ typedef struct {
 typedef struct {
   PetscReal t, dt;
   int       caution;     // 0: the user's solver; 1: first order and Picard sweeps; 2: opacities fixed after a few
+  bool      steady;      // the step only leads to a steady state, and so needs one stage
   bool      settling;    // keep the last step's slope limiter, whose switching would never let a steady state settle
   Vec       gas_before;  // the gas at time t, before the hydro stage; NULL without hydro
   Vec       gas;         // in: after the hydro stage; out: with heat and momentum from direct and diffuse light
@@ -72,7 +83,7 @@ PETSC_INTERN PetscErrorCode VetchRadiationCreate(MPI_Comm comm, PetscOptions opt
                                                  VetchRadiation *radiation);
 // Collective. Reads the options of TS, SNES, KSP and PC.
 PETSC_INTERN PetscErrorCode VetchRadiationSetFromOptions(VetchRadiation radiation);
-// Collective. Call before the first step and after each regrid.
+// Collective. Call before the first step and after each regrid. The mesh must outlive its use.
 PETSC_INTERN PetscErrorCode VetchRadiationSetMesh(VetchRadiation radiation, DM dm);
 // Collective. Tallies emission and absorbed direct light as sources.
 PETSC_INTERN PetscErrorCode VetchRadiationAdvance(VetchRadiation radiation, const VetchRadiationStep *step,

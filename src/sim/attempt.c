@@ -112,6 +112,7 @@ static PetscErrorCode Solve(Vetch vetch, VetchAttempt *attempt, Setback *setback
   const VetchRadiationStep step = {.t = vetch->progress.time,
                                    .dt = attempt->dt,
                                    .caution = attempt->caution,
+                                   .steady = attempt->steady,
                                    .settling = attempt->settling,
                                    .gas_before = vetch->settings.physics.hydro ? vetch->before.gas : NULL,
                                    .gas = vetch->now.gas,

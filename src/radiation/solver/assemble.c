@@ -1,11 +1,12 @@
 // The operator of stencil.h as a sparse matrix with the residual's rows and unknowns, for PETSc's preconditioners.
 #include "radiation/system/system.h"
 
+enum { GAS_ROW = VETCH_RAD_FIELDS };
 #define MAX_ROW (VETCH_RAD_FIELDS + 2 * 24)  // a cell has at most 24 neighbours
 
 PetscErrorCode VetchSystemCreateMatrix(VetchSystem *sys, Mat *matrix) {
   const VetchGraph *graph = &sys->cell_graph;
-  const PetscInt    rows = VETCH_UNKNOWNS * sys->num_cells;
+  const PetscInt    rows = VETCH_MAX_UNKNOWNS * sys->num_cells;
   PetscInt         *own, *other;
 
   PetscFunctionBeginUser;
@@ -13,16 +14,15 @@ PetscErrorCode VetchSystemCreateMatrix(VetchSystem *sys, Mat *matrix) {
   PetscCall(VetchGraphOfCells(sys->dm, sys->coefficients.periodic, false, &sys->cell_graph));
   PetscCall(PetscCalloc2(rows, &own, rows, &other));
   for (PetscInt row = 0; row < rows; row++) {
-    const PetscInt i = row / VETCH_UNKNOWNS;
+    const PetscInt i = row / VETCH_MAX_UNKNOWNS;
     own[row] = VETCH_RAD_FIELDS;
-    for (PetscInt l = graph->first_link[i]; l < graph->first_link[i + 1] && row % VETCH_UNKNOWNS != VETCH_UNKNOWN_GAS;
-         l++) {
+    for (PetscInt l = graph->first_link[i]; l < graph->first_link[i + 1] && row % VETCH_MAX_UNKNOWNS != GAS_ROW; l++) {
       if (graph->links[l].to >= 0) (graph->links[l].to < graph->num_nodes ? own : other)[row] += 2;
     }
   }
   PetscCall(MatCreate(graph->comm, matrix));
   PetscCall(MatSetSizes(*matrix, rows, rows, PETSC_DETERMINE, PETSC_DETERMINE));
-  PetscCall(MatSetBlockSize(*matrix, VETCH_UNKNOWNS));
+  PetscCall(MatSetBlockSize(*matrix, VETCH_MAX_UNKNOWNS));
   PetscCall(MatSetType(*matrix, MATAIJ));
   PetscCall(MatSeqAIJSetPreallocation(*matrix, 0, own));
   PetscCall(MatMPIAIJSetPreallocation(*matrix, 0, own, 0, other));
@@ -37,9 +37,9 @@ static PetscErrorCode SetRadiationRow(const VetchSystem *sys, VetchStencil stenc
   const VetchGraph *graph = &sys->cell_graph;
   const VetchSelf  *self = &stencil.self[i];
   const PetscInt    n = sys->grid->block_cells, row = first[i] + f;
-  const PetscReal   weight = VetchCells(sys, i / n, VETCH_CELL_ENERGY_WEIGHT + VetchWeightOf(f))[i % n];
-  PetscInt          columns[MAX_ROW], count = 0;
-  PetscReal         values[MAX_ROW];
+  const PetscReal weight = VetchCells(sys, i / n, VETCH_CELL_ENERGY_WEIGHT + VetchWeightOf(f, VETCH_RAD_FIELDS))[i % n];
+  PetscInt        columns[MAX_ROW], count = 0;
+  PetscReal       values[MAX_ROW];
 
   PetscFunctionBeginUser;
   for (int k = 0; k < VETCH_RAD_FIELDS; k++, count++) {
@@ -61,11 +61,10 @@ static PetscErrorCode SetRadiationRow(const VetchSystem *sys, VetchStencil stenc
 }
 
 static PetscErrorCode SetGasRow(const VetchSystem *sys, const PetscInt first[], PetscInt i, Mat matrix) {
-  const PetscInt   n = sys->grid->block_cells, row = first[i] + VETCH_UNKNOWN_GAS, columns[2] = {first[i], row};
+  const PetscInt   n = sys->grid->block_cells, row = first[i] + GAS_ROW, columns[2] = {first[i], row};
   const PetscReal *cell = VetchCells(sys, i / n, 0) + i % n, weight = cell[VETCH_CELL_GAS_WEIGHT * n];
-  const PetscReal  values[2] = {
-       -weight * sys->unit * sys->point.absorption[i],
-       weight * sys->gas_unit * VetchResponseOf(sys->shift, cell[VETCH_CELL_COOLING_SLOPE * n]).diagonal};
+  const PetscReal  values[2] = {-weight * sys->unit * sys->point.absorption[i],
+                                weight * sys->gas_unit * VetchResponseAt(cell, n, 0).diagonal};
 
   PetscFunctionBeginUser;
   PetscCall(MatSetValues(matrix, 1, &row, 2, columns, values, INSERT_VALUES));
@@ -83,12 +82,12 @@ PetscErrorCode VetchSystemAssemble(VetchSystem *sys, Mat matrix) {
   PetscCall(PetscMalloc3(graph->num_nodes, &stencil.self, VetchGraphLinks(graph), &stencil.coupling,
                          graph->num_nodes + graph->num_ghosts, &first));
   PetscCall(MatGetOwnershipRange(matrix, &start, NULL));
-  for (PetscInt i = 0; i < graph->num_nodes; i++) first[i] = start + VETCH_UNKNOWNS * i;
+  for (PetscInt i = 0; i < graph->num_nodes; i++) first[i] = start + VETCH_MAX_UNKNOWNS * i;
   PetscCall(VetchGraphShare(graph, sizeof(PetscInt), first));
   PetscCall(VetchSystemKeptAbsorption(sys, &absorption));
   PetscCall(VetchMediaAllocate(graph, &media));
   PetscCall(VetchMediaSetFromCells(&media, &sys->coefficients, absorption, sys->point.extinction));
-  VetchStencilFill(&media, sys->model, sys->shift * VetchGraphUnit(sys->grid), stencil);
+  VetchStencilFill(&media, sys->model, sys->shift / sys->mean_stretch * VetchGraphUnit(sys->grid), stencil);
   PetscCall(VetchMediaClear(&media));
   for (PetscInt i = 0; i < graph->num_nodes; i++) {
     for (int f = 0; f < VETCH_RAD_FIELDS; f++) PetscCall(SetRadiationRow(sys, stencil, first, i, f, matrix));

@@ -25,6 +25,7 @@ PetscErrorCode VetchSchemeRegister(void) {
   if (!registered) {
     PetscCall(TSARKIMEXRegister(SDIRK, 2, 2, implicit, NULL, NULL, unused, NULL, NULL, NULL, NULL, 0, NULL, NULL));
     PetscCall(TSRegister(VETCH_TS_TYPE, VetchStepperConstruct));
+    PetscCall(PCRegister(VETCH_PC_TYPE, VetchPCConstruct));
     PetscCall(PetscRegisterFinalize(Unregister));
     registered = true;
   }

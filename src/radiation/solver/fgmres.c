@@ -12,7 +12,7 @@
 // The basis is orthogonal but not normalised.
 typedef struct {
   float     *rows;      // this vector of the basis
-  float     *moments;   // of the preconditioner's answer to it
+  char      *moments;   // of the preconditioner's answer to it
   PetscReal *overlaps;  // with the vectors before it, and then with itself
   PetscReal *triangle;  // its column of the Hessenberg matrix, rotated
   PetscReal  cosine, sine, rhs;
@@ -28,7 +28,7 @@ typedef struct {
   PetscLogEvent event;
 } Krylov;
 
-static size_t Length(const Krylov *k) { return (size_t)VETCH_UNKNOWNS * k->system->num_cells; }
+static size_t Length(const Krylov *k) { return (size_t)k->system->num_unknowns * k->system->num_cells; }
 
 static PetscErrorCode Reset(KSP ksp) {
   Krylov *k = ksp->data;
@@ -55,7 +55,7 @@ static PetscErrorCode Reserve(Krylov *k, PetscInt count) {
     Direction *d = &k->directions[k->capacity++];
     *d = (Direction){0};
     PetscCall(VetchAllocate(Length(k), &d->rows));
-    PetscCall(VetchAllocate((size_t)VETCH_RAD_FIELDS * k->system->num_cells, &d->moments));
+    PetscCall(VetchAllocate(VetchSystemKeptSize(k->system), &d->moments));
     PetscCall(PetscMalloc2(k->capacity, &d->overlaps, k->capacity, &d->triangle));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -177,16 +177,15 @@ static PetscErrorCode AddDirections(const Krylov *k, Vec solution) {
   const VetchSystem *sys = k->system;
   const PetscInt     n = sys->grid->block_cells;
   const Direction   *d = k->directions;
-  PetscReal         *moments = sys->scratch, *gas = VetchScratch(sys, VETCH_UNKNOWN_GAS), *u;
+  PetscReal         *moments = sys->scratch, *gas = VetchScratch(sys, sys->num_moments), *u;
 
   PetscFunctionBeginUser;
   PetscCall(VecGetArray(solution, &u));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    PetscCall(PetscArrayzero(sys->scratch, VETCH_UNKNOWNS * n));
+    PetscCall(PetscArrayzero(sys->scratch, sys->num_unknowns * n));
     for (PetscInt j = 0; j < k->count; j++) {
-      AddMultiple(VETCH_RAD_FIELDS * n, d[j].weight * sys->change_unit,
-                  d[j].moments + VetchFieldOffset(sys->grid, VETCH_RAD_FIELDS, b, 0), moments);
-      AddMultiple(n, d[j].weight, d[j].rows + VetchFieldOffset(sys->grid, VETCH_UNKNOWNS, b, VETCH_UNKNOWN_GAS), gas);
+      VetchSystemAddKept(sys, d[j].moments, d[j].weight, b, moments);
+      AddMultiple(n, d[j].weight, d[j].rows + VetchFieldOffset(sys->grid, sys->num_unknowns, b, sys->num_moments), gas);
     }
     VetchSystemAnswerGas(sys, b, moments, gas);
     VetchSystemAddPacked(sys, moments, gas, b, u);

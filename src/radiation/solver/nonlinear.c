@@ -6,9 +6,8 @@
 #define CORRECTION_SLACK 10  // the multigrid cycle's estimate of the error falls less evenly than the residual
 #define PATIENCE 20          // iterations in which the residual must fall by a tenth
 #define SWEEPS_BEFORE_HOLD 8
-#define FAR_OFF 0.01   // a correction beyond which negative light is more likely an overshoot than the solution
-#define UNMIXED 0.2    // a correction beyond which Anderson's method takes plain sweeps
-#define NEW_FIELD 0.5  // a first correction this large shows at once that two stages would ring
+#define FAR_OFF 0.01  // a correction beyond which negative light is more likely an overshoot than the solution
+#define UNMIXED 0.2   // a correction beyond which Anderson's method takes plain sweeps
 #define LOOSEST_SOLVE 0.1
 #define TIGHTEST_SOLVE 1e-8
 
@@ -24,19 +23,19 @@ PetscErrorCode VetchIterationUsesSweeps(VetchSolver *solver, PetscBool *sweeps) 
 
 // The larger relative change from the last point, in the 2-norm, of the radiation and of the gas energy. Overwrites it.
 static PetscErrorCode MeasureSweep(VetchSolver *solver, Vec last, Vec x) {
-  PetscReal change[VETCH_UNKNOWNS], size[VETCH_UNKNOWNS], light_change = 0, light = 0;
+  const int gas = solver->system->num_moments;
+  PetscReal change[VETCH_MAX_UNKNOWNS], size[VETCH_MAX_UNKNOWNS], light_change = 0, light = 0;
 
   PetscFunctionBeginUser;
   PetscCall(VecAXPY(last, -1, x));
   PetscCall(VecStrideNormAll(last, NORM_2, change));
   PetscCall(VecCopy(x, last));
   PetscCall(VecStrideNormAll(last, NORM_2, size));
-  for (int f = 0; f < VETCH_RAD_FIELDS; f++) {
+  for (int f = 0; f < gas; f++) {
     light_change = hypot(light_change, change[f]);
     light = hypot(light, size[f]);
   }
-  solver->sweep_change =
-      VetchMax(light_change / (light + DBL_MIN), change[VETCH_UNKNOWN_GAS] / (size[VETCH_UNKNOWN_GAS] + DBL_MIN));
+  solver->sweep_change = VetchMax(light_change / (light + DBL_MIN), change[gas] / (size[gas] + DBL_MIN));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,7 +55,7 @@ PetscErrorCode VetchIterationMoveTo(VetchSolver *solver, Vec x) {
                                        : sys->frozen ? 0.01 * rtol * VetchMin(solver->first.residual, 1)
                                                      : 1e-3 * VetchMin(solver->progress.residual, 0.1),
                                        1e-14);
-  if (!first && solver->progress.correction > FAR_OFF) PetscCall(VetchGasCurbOvershoot(sys, x));
+  if (!first && (sys->balanced || solver->progress.correction > FAR_OFF)) PetscCall(VetchGasCurbOvershoot(sys, x));
   if (sys->lagged && !first) PetscCall(VetchSystemGetPoint(sys, solver->residual));
   PetscCall(VetchSystemMovePoint(sys, x, (PetscBool) !(first && sys->lagged), tolerance));
   solver->sweep_change = INFINITY;
@@ -66,13 +65,13 @@ PetscErrorCode VetchIterationMoveTo(VetchSolver *solver, Vec x) {
   solver->point_state = VETCH_POINT_SET;
   solver->point_is_new = PETSC_TRUE;
   solver->assembled_at_point = PETSC_FALSE;
-  solver->previous_residual = first ? INFINITY : solver->progress.residual;
+  solver->previous = first ? (VetchProgress){.residual = INFINITY, .imbalance = INFINITY} : solver->progress;
+  if (first && solver->stage == 0 && solver->scheme->stages > 1) PetscCall(VetchSystemNoteStart(sys, solver->residual));
 
   PetscCall(VetchSystemWeigh(sys, solver->residual, &solver->progress));
   if (first) {
     solver->first.residual = VetchMax(solver->progress.residual, solver->stage ? solver->first.residual : 0);
     solver->first.correction = VetchMax(solver->progress.correction, solver->stage ? solver->first.correction : 0);
-    if (solver->scheme->stages > 1 && solver->progress.correction > NEW_FIELD) solver->unresolved = PETSC_TRUE;
   }
   PetscCall(PetscLogEventEnd(solver->linearize_event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -82,8 +81,8 @@ PetscErrorCode VetchIterationMoveTo(VetchSolver *solver, Vec x) {
 // fall by the tolerance to the power 2/3, so that slow change is followed.
 //
 // A small residual can hide a large error in a mode that transport hardly damps, such as the light in a cavity, so the
-// multigrid cycle's correction must be small too. If the iteration goes on, this asks of the next linear solve enough
-// to finish, but no more than the nonlinearity would undo.
+// imbalance of energy must be small too, as must the correction that the ap flux's multigrid proposes. If the iteration
+// goes on, this asks of the next linear solve enough to finish, but no more than the nonlinearity would undo.
 static PetscErrorCode Judge(const VetchSolver *solver, VetchProgress now, SNESConvergedReason *reason) {
   PetscReal atol, rtol, stol;
 
@@ -93,17 +92,22 @@ static PetscErrorCode Judge(const VetchSolver *solver, VetchProgress now, SNESCo
   const PetscReal least = VetchMax(atol, ROUNDING), gentle = cbrt(rtol * rtol);
   const PetscReal residual = VetchMin(gentle * solver->first.residual, rtol),
                   correction = VetchMin(gentle * solver->first.correction, rtol);
-  const PetscReal excess = VetchMax(
-      now.residual / VetchMax(residual, least),
-      now.correction / (CORRECTION_SLACK * VetchMax(VetchMax(correction, rtol * solver->first.correction), least)));
-  const bool stalled = now.residual < NEAR_ROUNDING && now.residual > solver->previous_residual / 2;
+  const PetscReal most_correction =
+      solver->system->balanced
+          ? INFINITY
+          : CORRECTION_SLACK * VetchMax(VetchMax(correction, rtol * solver->first.correction), least);
+  const PetscReal unbalanced = now.imbalance / VetchMax(rtol, NEAR_ROUNDING);
+  const PetscReal excess =
+      VetchMax(VetchMax(now.residual / VetchMax(residual, least), now.correction / most_correction), unbalanced);
+  const bool rounding =
+      now.residual <= ROUNDING || (now.residual < NEAR_ROUNDING && now.residual > solver->previous.residual / 2);
+  const bool stalled = rounding && (unbalanced <= 1 || now.imbalance > solver->previous.imbalance / 2);
   if (!isfinite(now.residual + now.correction)) *reason = SNES_DIVERGED_FNORM_NAN;
-  else if (solver->unresolved) *reason = SNES_CONVERGED_ITS;
   else if (excess <= 1) *reason = now.residual <= atol ? SNES_CONVERGED_FNORM_ABS : SNES_CONVERGED_FNORM_RELATIVE;
-  else if (now.residual <= ROUNDING || stalled) *reason = SNES_CONVERGED_FNORM_ABS;
+  else if (stalled) *reason = SNES_CONVERGED_FNORM_ABS;
   else if (solver->system->lagged && solver->sweep_change <= stol) *reason = SNES_CONVERGED_SNORM_RELATIVE;
-  PetscCall(PetscInfo(solver->snes, "residual %g, correction %g, nonlinearity %g\n", (double)now.residual,
-                      (double)now.correction, (double)now.nonlinearity));
+  PetscCall(PetscInfo(solver->snes, "residual %g, correction %g, imbalance %g, nonlinearity %g\n", (double)now.residual,
+                      (double)now.correction, (double)now.imbalance, (double)now.nonlinearity));
   if (*reason || solver->fixed_linear_tolerance) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal useful = VetchMax(0.7 / excess, 0.1 * now.nonlinearity / now.residual);
   PetscCall(KSPSetTolerances(solver->ksp, VetchMin(VetchMax(useful, TIGHTEST_SOLVE), LOOSEST_SOLVE), PETSC_DEFAULT,
@@ -221,5 +225,14 @@ PetscErrorCode VetchIterationInstall(VetchSolver *solver) {
     PetscCall(SNESShellSetSolve(inner, Sweep));
     PetscCall(SNESSetNPCSide(solver->snes, PC_LEFT));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VetchIterationGetTolerance(const VetchSolver *solver, PetscReal *tolerance) {
+  PetscReal rtol, stol;
+
+  PetscFunctionBeginUser;
+  PetscCall(SNESGetTolerances(solver->snes, NULL, &rtol, &stol, NULL, NULL));
+  *tolerance = VetchMax(VetchMax(rtol, solver->system->lagged ? stol : 0), NEAR_ROUNDING);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,23 +7,20 @@ PetscErrorCode VetchSystemKeptAbsorption(const VetchSystem *sys, const PetscReal
 
   PetscFunctionBeginUser;
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    const PetscReal *slope = VetchCells(sys, b, VETCH_CELL_COOLING_SLOPE),
-                    *all = VetchPart(sys, sys->point.absorption, 1, b), shift = sys->shift;
+    const PetscReal *cells = VetchCells(sys, b, 0), *all = VetchPart(sys, sys->point.absorption, 1, b);
     PetscReal *restrict kept = VetchPart(sys, sys->trial.absorption, 1, b);
-    for (PetscInt i = 0; i < n; i++) kept[i] = all[i] * VetchResponseOf(shift, slope[i]).kept;
+    for (PetscInt i = 0; i < n; i++) kept[i] = all[i] * VetchResponseAt(cells, n, i).kept;
   }
   *absorption = sys->trial.absorption;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// For a block's rows of a vector.
-static void Shorten(PetscInt n, PetscReal factor, const PetscReal *restrict packed, int num_fields,
-                    float *restrict rows) {
-  for (PetscInt i = 0; i < n; i++, packed += VETCH_UNKNOWNS) {
+// For the first of a block's rows of a vector.
+VETCH_INLINE void Shorten(int num_moments, PetscInt n, PetscReal factor, const PetscReal *restrict packed,
+                          bool with_gas, float *restrict rows) {
+  for (PetscInt i = 0; i < n; i++, packed += num_moments + 1) {
 #pragma GCC unroll 5
-    for (int f = 0; f < VETCH_UNKNOWNS; f++) {
-      if (f < num_fields) rows[f * n + i] = (float)(factor * packed[f]);
-    }
+    for (int f = 0; f < num_moments + with_gas; f++) rows[f * n + i] = (float)(factor * packed[f]);
   }
 }
 
@@ -33,8 +30,8 @@ PetscErrorCode VetchSystemShorten(const VetchSystem *sys, Vec residual, PetscRea
   PetscFunctionBeginUser;
   PetscCall(VecGetArrayRead(residual, &r));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    Shorten(sys->grid->block_cells, factor, VetchPart(sys, r, VETCH_UNKNOWNS, b), VETCH_UNKNOWNS,
-            rows + VetchFieldOffset(sys->grid, VETCH_UNKNOWNS, b, 0));
+    const size_t first = VetchFieldOffset(sys->grid, sys->num_unknowns, b, 0);
+    VETCH_BY_MOMENTS(sys, Shorten, sys->grid->block_cells, factor, r + first, true, rows + first);
   }
   PetscCall(VecRestoreArrayRead(residual, &r));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -45,13 +42,13 @@ PetscErrorCode VetchSystemPropose(VetchSystem *sys, Vec residual) {
 
   PetscFunctionBeginUser;
   PetscCall(VetchSystemKeptAbsorption(sys, &absorption));
-  PetscCall(VetchCycleSetUp(sys->cycle, sys->shift, absorption, sys->point.extinction));
+  PetscCall(VetchCycleSetUp(sys->cycle, sys->shift / sys->mean_stretch, absorption, sys->point.extinction));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sys->largest_row, 1, MPIU_REAL, MPI_MAX, sys->grid->comm));
   const PetscReal unit = VetchUnitNear(sys->largest_row) / VETCH_HEADROOM;
   PetscCall(VecGetArrayRead(residual, &r));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    Shorten(sys->grid->block_cells, sys->grid->blocks[b].dx[0] / unit, VetchPart(sys, r, VETCH_UNKNOWNS, b),
-            VETCH_RAD_FIELDS, VetchCycleRightSide(sys->cycle, b));
+    Shorten(VETCH_RAD_FIELDS, sys->grid->block_cells, sys->grid->blocks[b].dx[0] / unit,
+            VetchPart(sys, r, sys->num_unknowns, b), false, VetchCycleRightSide(sys->cycle, b));
   }
   PetscCall(VecRestoreArrayRead(residual, &r));
   PetscCall(PetscLogEventBegin(sys->cycle_event, 0, 0, 0, 0));
@@ -71,45 +68,65 @@ static void Unweigh(const VetchSystem *sys, PetscInt b, const float rows[]) {
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal scale[2] = {width / weights[i], width / weights[n + i]};
 #pragma GCC unroll 4
-    for (int f = 0; f < VETCH_RAD_FIELDS; f++) rhs[f * n + i] = (float)(scale[VetchWeightOf(f)] * rows[f * n + i]);
+    for (int f = 0; f < VETCH_RAD_FIELDS; f++)
+      rhs[f * n + i] = (float)(scale[VetchWeightOf(f, VETCH_RAD_FIELDS)] * rows[f * n + i]);
   }
 }
 
-PetscErrorCode VetchSystemCycle(VetchSystem *sys, const float rows[]) {
+static PetscErrorCode CycleMoments(VetchSystem *sys, const float rows[]) {
   PetscFunctionBeginUser;
   PetscCall(PetscLogEventBegin(sys->cycle_event, 0, 0, 0, 0));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++)
     Unweigh(sys, b,
-            rows ? rows + VetchFieldOffset(sys->grid, VETCH_UNKNOWNS, b, 0) : VetchCycleRightSide(sys->cycle, b));
+            rows ? rows + VetchFieldOffset(sys->grid, sys->num_unknowns, b, 0) : VetchCycleRightSide(sys->cycle, b));
   PetscCall(VetchCycleApply(sys->cycle, sys->change_unit, sys->trial.moments));
   sys->proposed = PETSC_FALSE;
   PetscCall(PetscLogEventEnd(sys->cycle_event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode VetchSystemCycle(VetchSystem *sys, const float rows[]) {
+  if (!sys->balanced) return CycleMoments(sys, rows);
+  for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
+    const float *own = rows + VetchFieldOffset(sys->grid, sys->num_unknowns, b, 0);
+    PetscReal   *E = VetchMomentsOf(sys, &sys->trial, b);
+    for (PetscInt i = 0, n = sys->grid->block_cells; i < n; i++) E[i] = own[i];
+  }
+  return VetchScalarSolve(sys);
+}
+
 void VetchSystemAnswerGas(const VetchSystem *sys, PetscInt b, const PetscReal energy[], PetscReal *restrict gas) {
-  const PetscReal *weight = VetchCells(sys, b, VETCH_CELL_GAS_WEIGHT),
-                  *slope = VetchCells(sys, b, VETCH_CELL_COOLING_SLOPE),
-                  *absorption = VetchPart(sys, sys->point.absorption, 1, b), shift = sys->shift;
-  for (PetscInt i = 0, n = sys->grid->block_cells; i < n; i++)
-    gas[i] = (gas[i] / weight[i] + absorption[i] * energy[i]) / VetchResponseOf(shift, slope[i]).diagonal;
+  const PetscReal *cells = VetchCells(sys, b, 0), *absorption = VetchPart(sys, sys->point.absorption, 1, b);
+  for (PetscInt i = 0, n = sys->grid->block_cells; i < n; i++) {
+    const PetscReal weight = cells[VETCH_CELL_GAS_WEIGHT * n + i];
+    gas[i] = (gas[i] + weight * absorption[i] * energy[i]) / (weight * VetchResponseAt(cells, n, i).diagonal);
+  }
+}
+
+static void TakeRow(const VetchSystem *sys, const PetscReal residual[], PetscInt b, int row,
+                    PetscReal *restrict values) {
+  const PetscInt   stride = sys->num_unknowns;
+  const PetscReal *rows = VetchPart(sys, residual, stride, b) + row;
+  for (PetscInt i = 0, n = sys->grid->block_cells; i < n; i++) values[i] = rows[stride * i];
 }
 
 PetscErrorCode VetchSystemPrecondition(VetchSystem *sys, Vec residual, Vec change) {
-  const PetscInt   n = sys->grid->block_cells;
   const PetscReal *r;
   PetscReal       *u, *gas = sys->scratch;
 
   PetscFunctionBeginUser;
   PetscCall(VecGetArrayRead(residual, &r));
   PetscCall(VecGetArrayWrite(change, &u));
-  for (PetscInt b = 0; b < sys->grid->num_blocks; b++)
-    Shorten(n, 1, VetchPart(sys, r, VETCH_UNKNOWNS, b), VETCH_RAD_FIELDS, VetchCycleRightSide(sys->cycle, b));
-  PetscCall(VetchSystemCycle(sys, NULL));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    const PetscReal *moments = VetchPart(sys, sys->trial.moments, VETCH_RAD_FIELDS, b),
-                    *rows = VetchPart(sys, r, VETCH_UNKNOWNS, b) + VETCH_UNKNOWN_GAS;
-    for (PetscInt i = 0; i < n; i++) gas[i] = rows[VETCH_UNKNOWNS * i];
+    if (sys->balanced) TakeRow(sys, r, b, VETCH_RAD_ENERGY, VetchMomentsOf(sys, &sys->trial, b));
+    else
+      Shorten(VETCH_RAD_FIELDS, sys->grid->block_cells, 1, VetchPart(sys, r, sys->num_unknowns, b), false,
+              VetchCycleRightSide(sys->cycle, b));
+  }
+  PetscCall(sys->balanced ? VetchScalarSolve(sys) : CycleMoments(sys, NULL));
+  for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
+    const PetscReal *moments = VetchMomentsOf(sys, &sys->trial, b);
+    TakeRow(sys, r, b, sys->num_moments, gas);
     VetchSystemAnswerGas(sys, b, moments, gas);
     VetchSystemPack(sys, moments, gas, b, u);
   }

@@ -2,8 +2,7 @@
 
 #include "radiation/solver/fgmres.h"
 
-#define JFNK_STEP 1e-6   // the largest relative change of any unknown in a difference of the residual
-#define UNRESOLVED 0.12  // relative change beyond which a step of two stages rings
+#define JFNK_STEP 1e-6  // the largest relative change of any unknown in a difference of the residual
 // The most in a linear solve. With multigrid, so many mean that it has stalled.
 #define MULTIGRID_ITERATIONS 200
 #define OTHER_ITERATIONS 2000
@@ -65,15 +64,6 @@ static PetscErrorCode ApplyJacobian(Mat A, Vec change, Vec result) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ApplyMultigrid(PC pc, Vec residual, Vec change) {
-  VetchSolver *solver;
-
-  PetscFunctionBeginUser;
-  PetscCall(PCShellGetContext(pc, &solver));
-  PetscCall(VetchSystemPrecondition(solver->system, residual, change));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode SolverOf(TS ts, VetchSolver **solver) {
   PetscFunctionBeginUser;
   PetscCall(TSGetIFunction(ts, NULL, NULL, (void **)solver));
@@ -88,8 +78,20 @@ static PetscErrorCode BeforeStage(TS ts, PetscReal t) {
   PetscCall(SolverOf(ts, &solver));
   const VetchScheme *scheme = solver->scheme;
   const PetscReal    dt = solver->system->step->dt;
-  PetscCall(VetchSystemBeginStage(solver->system, VetchStageTime(scheme, solver->stage) * dt, scheme->diagonal * dt,
-                                  solver->stage ? scheme->below / scheme->diagonal : 0));
+  PetscCall(VetchSystemBeginStage(solver->system, VetchStageTime(scheme, solver->stage) * dt, scheme->diagonal * dt));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EndStage(VetchSolver *solver) {
+  const VetchScheme *scheme = solver->scheme;
+  VetchSystem       *sys = solver->system;
+  const int          stage = solver->stage++;
+  const PetscReal    advance = stage + 1 < scheme->stages ? scheme->below / scheme->diagonal : 0;
+
+  PetscFunctionBeginUser;
+  if (advance > 0) PetscCall(VetchSystemChooseOrder(sys, advance));
+  if (sys->stretched_cells && !VetchEndsOnStage(scheme)) solver->unresolved = PETSC_TRUE;
+  PetscCall(VetchSystemEndStage(sys, scheme->weight[stage] * sys->step->dt, advance));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,33 +108,21 @@ static PetscErrorCode AfterStage(TS ts, PetscReal t, PetscInt index, Vec stages[
   solver->nonlinear_iterations += iterations;
   if (reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VetchIterationMoveTo(solver, stages[index]));
-  PetscCall(VetchSystemIntegrate(solver->system, solver->scheme->weight[solver->stage++] * solver->system->step->dt));
+  PetscCall(EndStage(solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CheckStage(TSAdapt adapt, TS ts, PetscReal t, Vec stage, PetscBool *accept) {
   VetchSolver *solver;
-  PetscReal    change = 0;
 
   PetscFunctionBeginUser;
   (void)adapt, (void)t, (void)stage;
   PetscCall(SolverOf(ts, &solver));
-  if (solver->scheme->stages > 1 && !solver->unresolved) PetscCall(VetchSystemStageChange(solver->system, &change));
-  if (change > UNRESOLVED) solver->unresolved = PETSC_TRUE;
   *accept = (PetscBool)!solver->unresolved;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 // ---- Set-up ----
-
-static PetscErrorCode UseMultigrid(VetchSolver *solver, PC pc) {
-  PetscFunctionBeginUser;
-  PetscCall(PCSetType(pc, PCSHELL));
-  PetscCall(PCShellSetName(pc, "Vetch's geometric multigrid"));
-  PetscCall(PCShellSetContext(pc, solver));
-  PetscCall(PCShellSetApply(pc, ApplyMultigrid));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 // Full steps: with the gas rows solved at each iterate, Newton's method needs no line search.
 static PetscErrorCode SetNonlinearDefaults(SNES snes) {
@@ -175,12 +165,14 @@ PetscErrorCode VetchSolverCreate(MPI_Comm comm, PetscOptions options, const Vetc
   PetscCall(SNESSetType(solver->snes, SNESNEWTONLS));
   PetscCall(SetNonlinearDefaults(solver->snes));
   PetscCall(VetchKrylovRegister());
-  PetscCall(KSPSetType(solver->ksp, method->flux == VETCH_FLUX_AP ? VETCH_KSP_TYPE : KSPGMRES));
+  PetscCall(KSPSetType(solver->ksp, method->flux != VETCH_FLUX_HLLE ? VETCH_KSP_TYPE : KSPGMRES));
   PetscCall(KSPSetPCSide(solver->ksp, PC_RIGHT));
   PetscCall(KSPSetTolerances(solver->ksp, 1e-6, PETSC_DEFAULT, PETSC_DEFAULT,
-                             method->flux == VETCH_FLUX_AP ? MULTIGRID_ITERATIONS : OTHER_ITERATIONS));
-  if (method->flux == VETCH_FLUX_AP) PetscCall(UseMultigrid(solver, pc));
-  else PetscCall(PCSetType(pc, PCASM));
+                             method->flux != VETCH_FLUX_HLLE ? MULTIGRID_ITERATIONS : OTHER_ITERATIONS));
+  PetscCall(PCSetType(pc, method->flux != VETCH_FLUX_HLLE ? VETCH_PC_TYPE : PCASM));
+  PetscCall(PCCreate(comm, &solver->carrier));
+  PetscCall(PetscObjectSetOptions((PetscObject)solver->carrier, options));
+  PetscCall(PCSetType(solver->carrier, VETCH_PC_TYPE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -206,7 +198,7 @@ static PetscErrorCode ChooseKrylovType(VetchSolver *solver, PetscOptions options
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetString(options, prefix, "-pc_type", type, sizeof type, &set));
   if (set) PetscCall(KSPSetTolerances(solver->ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, OTHER_ITERATIONS));
-  PetscBool other = (PetscBool)(strcmp(type, PCMG) != 0);
+  PetscBool other = (PetscBool)(strcmp(type, PCMG) != 0 && strcmp(type, VETCH_PC_TYPE) != 0);
   if (!other) PetscCall(PetscOptionsGetBool(options, prefix, "-snes_mf_operator", &other, NULL));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(others) && !other; i++)
     PetscCall(PetscOptionsHasName(options, prefix, others[i], &other));
@@ -251,6 +243,7 @@ PetscErrorCode VetchSolverSetFromOptions(VetchSolver *solver) {
 PetscErrorCode VetchSolverSetSystem(VetchSolver *solver, VetchSystem *sys) {
   PetscFunctionBeginUser;
   if (solver->system) PetscCall(TSReset(solver->ts));
+  if (solver->system) PetscCall(PCReset(solver->carrier));
   PetscCall(VetchKrylovSetSystem(solver->ksp, NULL));
   PetscCall(VecDestroy(&solver->unknowns));
 
@@ -260,14 +253,14 @@ PetscErrorCode VetchSolverSetSystem(VetchSolver *solver, VetchSystem *sys) {
   solver->system = sys;
   if (!sys) PetscFunctionReturn(PETSC_SUCCESS);
 
-  const PetscInt size = VETCH_UNKNOWNS * sys->num_cells;
+  const PetscInt size = sys->num_unknowns * sys->num_cells;
   DM             dm;  // a clone of its own, because a DM carries its TS's callbacks
-  PetscCall(VetchMeshClone(sys->dm, VETCH_UNKNOWNS, &dm));
+  PetscCall(VetchMeshClone(sys->dm, sys->num_unknowns, &dm));
   PetscCall(TSSetDM(solver->ts, dm));
   PetscCall(DMDestroy(&dm));
   PetscCall(MatCreateShell(sys->grid->comm, size, size, PETSC_DETERMINE, PETSC_DETERMINE, solver, &solver->jacobian));
   PetscCall(MatShellSetOperation(solver->jacobian, MATOP_MULT, (void (*)(void))ApplyJacobian));
-  PetscCall(MatSetBlockSize(solver->jacobian, VETCH_UNKNOWNS));
+  PetscCall(MatSetBlockSize(solver->jacobian, sys->num_unknowns));
   PetscCall(MatCreateVecs(solver->jacobian, &solver->unknowns, &solver->residual));
 
   PetscCall(TSSetIFunction(solver->ts, NULL, FormResidual, solver));
@@ -280,33 +273,52 @@ PetscErrorCode VetchSolverClear(VetchSolver *solver) {
   PetscFunctionBeginUser;
   PetscCall(VetchSolverSetSystem(solver, NULL));
   PetscCall(TSDestroy(&solver->ts));
+  PetscCall(PCDestroy(&solver->carrier));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 // ---- A step ----
 
+// Puts the user's PC to work on the balanced flux's scalar operator, until the step is over.
+static PetscErrorCode CarryPC(VetchSolver *solver, PC pc) {
+  PetscFunctionBeginUser;
+  PetscCall(PetscObjectReference((PetscObject)pc));
+  solver->system->scalar.other = pc;
+  PetscCall(PCSetDM(pc, NULL));
+  VetchPCSetSystem(solver->carrier, solver->system);
+  PetscCall(KSPSetPC(solver->ksp, solver->carrier));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReturnPC(VetchSolver *solver) {
+  PetscFunctionBeginUser;
+  if (solver->system->scalar.other) PetscCall(KSPSetPC(solver->ksp, solver->system->scalar.other));
+  PetscCall(PCDestroy(&solver->system->scalar.other));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 // The user may have changed the solvers since the last step. -pc_type mg means Vetch's own multigrid.
 static PetscErrorCode PrepareLinearSolver(VetchSolver *solver) {
-  PetscBool mg, shell, none, own_krylov, free_operator, free_matrix;
-  void     *owner = NULL;
-  PC        pc;
+  VetchSystem *sys = solver->system;
+  PetscBool    own, none, own_krylov, free_operator, free_matrix;
+  PC           pc;
 
   PetscFunctionBeginUser;
   PetscCall(KSPGetPC(solver->ksp, &pc));
   PetscCall(PCSetFailedReason(pc, PC_NOERROR));  // additive Schwarz would remember a zero pivot for ever
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &mg));
-  PetscCheck(!mg || solver->system->cycle, solver->system->grid->comm, PETSC_ERR_USER_INPUT,
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &own, PCMG, VETCH_PC_TYPE, ""));
+  PetscCheck(!own || sys->model->method.flux != VETCH_FLUX_HLLE, sys->grid->comm, PETSC_ERR_USER_INPUT,
              "-pc_type is mg, which does not converge with -rad_flux hlle; use asm, lu or another of PETSc's");
-  if (mg) PetscCall(UseMultigrid(solver, pc));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &shell));
+  if (own) PetscCall(PCSetType(pc, VETCH_PC_TYPE));
+  if (own) VetchPCSetSystem(pc, sys);
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCNONE, &none));
-  if (shell) PetscCall(PCShellGetContext(pc, &owner));
   PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, VETCH_KSP_TYPE, &own_krylov));
   PetscCall(SNESGetUseMatrixFree(solver->snes, &free_operator, &free_matrix));
-  if (own_krylov && (owner != solver || free_operator || free_matrix)) PetscCall(KSPSetType(solver->ksp, KSPGMRES));
-  PetscCall(VetchKrylovSetSystem(solver->ksp, solver->system));
-  if (owner == solver || none || solver->assembled) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VetchSystemCreateMatrix(solver->system, &solver->assembled));
+  if (own_krylov && (!own || free_operator || free_matrix)) PetscCall(KSPSetType(solver->ksp, KSPGMRES));
+  PetscCall(VetchKrylovSetSystem(solver->ksp, sys));
+  if (own || none || solver->assembled) PetscFunctionReturn(PETSC_SUCCESS);
+  if (sys->balanced) PetscFunctionReturn(CarryPC(solver, pc));
+  PetscCall(VetchSystemCreateMatrix(sys, &solver->assembled));
   PetscCall(TSSetIJacobian(solver->ts, NULL, solver->assembled, FormJacobian, solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -328,12 +340,12 @@ static PetscErrorCode Blame(VetchSolver *solver, VetchFault *fault) {
                  : reason == SNES_DIVERGED_FNORM_NAN ? "the implicit stage met a value that is not finite"
                                                      : "the implicit stage did not converge";
   PetscCall(VecGetArrayRead(solver->residual, &r));
-  for (PetscInt i = 0; i < VETCH_UNKNOWNS * solver->system->num_cells; i++) {
+  for (PetscInt i = 0; i < solver->system->num_unknowns * solver->system->num_cells; i++) {
     const PetscReal size = isfinite(r[i]) ? fabs(r[i]) : PETSC_MAX_REAL;
     if (size <= worst.size) continue;
     worst.size = size;
-    fault->block = i / VETCH_UNKNOWNS / n;
-    fault->cell = i / VETCH_UNKNOWNS % n;
+    fault->block = i / solver->system->num_unknowns / n;
+    fault->cell = i / solver->system->num_unknowns % n;
   }
   PetscCall(VecRestoreArrayRead(solver->residual, &r));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &worst, 1, MPI_DOUBLE_INT, MPI_MAXLOC, solver->system->grid->comm));
@@ -383,5 +395,6 @@ PetscErrorCode VetchSolverStep(VetchSolver *solver, PetscBool lagged, VetchFault
   PetscCall(TSGetStepNumber(solver->ts, &steps));
   if (reason >= 0) PetscCall(TSMonitor(solver->ts, steps, sys->step->t + sys->step->dt, solver->unknowns));
   if (reason >= 0) PetscCall(TSViewFromOptions(solver->ts, NULL, "-ts_view"));
+  PetscCall(ReturnPC(solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,43 +1,20 @@
-// The end of a step: positivity, conservation, and the force on the gas.
+// The end of a step: its energy balance, and the force on the gas.
 //
-// Recomputing each cell's energy from the fluxes would conserve it, but would multiply the solver's error by
-// c dt / dx. So the whole radiation field is scaled instead, by the one factor that closes the box's energy balance:
-// the same factor scales what leaks out and what the gas absorbs. It differs from 1 by the solver's tolerance, plus
-// the share of the light that it took to fill cells that a fixed tensor had left negative.
+// The fluxes conserve energy, but only as far as the rows are solved. Recomputing each cell's energy from them would
+// close the balance, but would multiply the solver's error by c dt / dx. So the whole radiation field is scaled
+// instead, by one factor that also scales what leaks out and what the gas absorbs. That may absorb the solver's
+// residue and no more: a greater imbalance is reported, and left for all to see.
 #include "radiation/system/step_arrays.h"
 
-#define MAX_RESCALE 0.3  // a step that needs more has not been solved
-#define GLIMMER 1e-3     // of its negative light, what a cell is left with
+#define MAX_RESIDUE 100  // the imbalance, over the solver's tolerance, that scaling may absorb
+#define UNSOLVED 0.3     // the imbalance of a step that has failed
 #define GAS_SHARE 1e-6   // the gas's energy takes this part in the scaling, or its rounding would swamp faint radiation
-
-PetscErrorCode VetchSystemIntegrate(VetchSystem *sys, PetscReal duration) {
-  const PetscInt  n = sys->grid->block_cells;
-  const PetscReal span = VETCH_C * duration, late = !sys->model->method.implicit_work;
-
-  PetscFunctionBeginUser;
-  for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    const PetscReal *force = VetchPart(sys, sys->terms, VETCH_TERM_FIELDS, b) + VETCH_TERM_FORCE * n;
-    const PetscReal *moments = VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b),
-                    *absorption = VetchPart(sys, sys->point.absorption, 1, b);
-    PetscReal *cells = VetchCells(sys, b, 0);
-    for (PetscInt i = 0; i < 3 * n; i++) cells[VETCH_CELL_IMPULSE * n + i] += duration * force[i];
-#pragma GCC ivdep
-    for (PetscInt i = 0; i < n; i++) {
-      cells[VETCH_CELL_WORK * n + i] += span * VetchWorkAt(cells, force, n, i);
-      cells[VETCH_CELL_LATE_HEAT * n + i] += late * span * absorption[i] * VetchShiftAt(cells, moments, n, i);
-    }
-  }
-  sys->edge_integral.net += span * sys->edge.net;
-  sys->edge_integral.gross += span * sys->edge.gross;
-  sys->edge_integral.leaking += span * sys->edge.leaking;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 // The paper's energy correction. A lagged sweep leaves the radiation with the last sweep's emission, and the gas must
 // make up the difference. Where transport outweighs absorption the imbalance is mostly the linear solver's.
 static void CorrectLaggedGas(const VetchSystem *sys, const VetchStepArrays *a, PetscInt b) {
   const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *cells = VetchCells(sys, b, 0), *E = VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b),
+  const PetscReal *cells = VetchCells(sys, b, 0), *E = VetchMomentsOf(sys, &sys->point, b),
                   span = VETCH_C * sys->step->dt;
   const PetscReal *divergence = VetchPart(sys, sys->terms, VETCH_TERM_FIELDS, b),
                   *absorption = VetchPart(sys, sys->point.absorption, 1, b);
@@ -52,55 +29,56 @@ static void CorrectLaggedGas(const VetchSystem *sys, const VetchStepArrays *a, P
   }
 }
 
-// A cell with negative light gets a glimmer, and its gas is solved again for that, as is gas that has overshot zero.
-static void MakePositive(const VetchSystem *sys, const VetchStepArrays *a, PetscInt b) {
-  const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *cells = VetchCells(sys, b, 0), *absorption = VetchPart(sys, sys->point.absorption, 1, b),
-                  span = VETCH_C * sys->step->dt;
-  PetscReal *moments = VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b),
-            *gas = VetchCells(sys, b, VETCH_CELL_GAS);
-  for (PetscInt i = 0; i < n; i++) {
-    if (!(moments[i] < 0 || gas[i] < 0)) continue;
-    for (int f = VETCH_RAD_FIELDS - 1; f >= 0 && moments[i] < 0; f--) moments[f * n + i] *= f ? 0 : -GLIMMER;
-    const PetscReal depth = span * absorption[i],
-                    supply = a->gas_before[VETCH_GAS_INTERNAL * n + i] + span * cells[VETCH_CELL_HEATING * n + i];
-    if (sys->model->eos.type == VETCH_EOS_ISOTHERMAL) continue;
-    gas[i] = VetchMax(
-        VetchBalancedEnergy(sys->model->eos, cells[VETCH_CELL_DENSITY * n + i], depth, supply + depth * moments[i]), 0);
-  }
+static inline PetscReal GasResponse(const VetchSystem *sys, PetscInt b, PetscInt i) {
+  const PetscReal share = sys->model->eos.type == VETCH_EOS_ISOTHERMAL ? 0 : GAS_SHARE;
+  return VetchGasResponse(sys, b, i) + share * VetchCells(sys, b, VETCH_CELL_GAS)[i];
 }
 
-// What the gas gains per unit of the scaling factor.
-static inline PetscReal GasResponse(VetchEos eos, PetscReal shift, PetscReal density, PetscReal gas,
-                                    PetscReal absorption, PetscReal E) {
-  const PetscReal diagonal = shift + absorption * VetchThermalAt(eos, density, gas).dglow;
-  return eos.type == VETCH_EOS_ISOTHERMAL ? 0 : VetchMin(absorption * E / diagonal, gas) + GAS_SHARE * gas;
-}
+enum {
+  EXCESS,                        // the energy that the box holds beyond what it was given
+  RESPONSE,                      // how that changes with the scaling factor
+  SOURCES,                       // what they gave
+  FLOW,                          // through the edge, from the sources, and between the light and the gas
+  LIGHT,                         // the radiation's energy
+  OLD_LIGHT,                     // the same at the step's start
+  GAS,                           // the gas's internal energy
+  PUSH_EXCESS,                   // the excess of momentum, in units of F_r / c
+  LIGHT_PUSH = PUSH_EXCESS + 3,  // the radiation's own
+  SUMS = LIGHT_PUSH + 3
+};
 
-// The energy that the box holds beyond what it was given, how that changes with the scaling factor, and what it was
-// given; then the excess of momentum in units of F_r / c, the radiation's own, and the radiation energy.
-enum { EXCESS, RESPONSE, SOURCES, PUSH_EXCESS, LIGHT_PUSH = PUSH_EXCESS + 3, PUSH_RESPONSE = LIGHT_PUSH + 3, SUMS };
+// The balanced flux conserves momentum to its truncation error only, which is no residue of the solver.
+static bool ConservesMomentum(const VetchSystem *sys) {
+  bool closed = !sys->balanced;
+  for (int axis = 0; axis < sys->grid->spec.dim; axis++) closed = closed && sys->periodic[axis];
+  return closed;
+}
 
 static void AddBalance(const VetchSystem *sys, const VetchStepArrays *a, PetscInt b, PetscReal sums[SUMS]) {
   const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *cells = VetchCells(sys, b, 0), *moments = VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b);
-  const PetscReal *absorption = VetchPart(sys, sys->point.absorption, 1, b), *gas = VetchCells(sys, b, VETCH_CELL_GAS);
-  PetscReal        own[SUMS] = {0};
+  const PetscReal *cells = VetchCells(sys, b, 0), *E = VetchMomentsOf(sys, &sys->point, b),
+                  *flux = VetchPointFlux(sys, b);
+  const PetscReal *gas = VetchCells(sys, b, VETCH_CELL_GAS), dt = sys->step->dt;
+  PetscReal        own[SUMS] = {0}, *restrict response = sys->scratch;
+  for (PetscInt i = 0; i < n; i++) response[i] = GasResponse(sys, b, i);
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal given =
-        sys->step->dt * ((a->emission ? a->emission[i] : 0) + (a->direct ? a->direct[VETCH_RATE_HEATING * n + i] : 0));
-    const PetscReal work =
-        cells[VETCH_CELL_WORK * n + i] + (a->direct ? sys->step->dt * VetchDirectWork(sys, a, cells, i) : 0);
-    own[EXCESS] += (moments[i] - a->radiation[i]) + (gas[i] - a->gas[VETCH_GAS_INTERNAL * n + i]) + work - given;
-    own[RESPONSE] += moments[i] + GasResponse(sys->model->eos, sys->shift, cells[VETCH_CELL_DENSITY * n + i], gas[i],
-                                              absorption[i], moments[i]);
+        dt * ((a->emission ? a->emission[i] : 0) + (a->direct ? a->direct[VETCH_RATE_HEATING * n + i] : 0));
+    const PetscReal work = cells[VETCH_CELL_WORK * n + i] + (a->direct ? dt * VetchDirectWork(sys, a, cells, i) : 0);
+    const PetscReal heat = gas[i] - a->gas[VETCH_GAS_INTERNAL * n + i];
+    own[EXCESS] += (E[i] - a->radiation[i]) + heat + work - given;
+    own[RESPONSE] += E[i] + response[i];
     own[SOURCES] += given;
-    own[PUSH_RESPONSE] += moments[i];
-    for (int k = 0; k < 3; k++) {
-      const PetscInt f = (VETCH_RAD_FLUX + k) * n + i;
-      own[PUSH_EXCESS + k] +=
-          moments[f] - a->radiation[f] / VETCH_C + VETCH_C * cells[(VETCH_CELL_IMPULSE + k) * n + i];
-      own[LIGHT_PUSH + k] += moments[f];
+    own[FLOW] += fabs(given) + fabs(heat);
+    own[LIGHT] += E[i];
+    own[OLD_LIGHT] += a->radiation[i];
+    own[GAS] += gas[i];
+  }
+  for (int k = 0; k < 3 && ConservesMomentum(sys); k++) {
+    const PetscReal *before = a->radiation + (VETCH_RAD_FLUX + k) * n, *impulse = cells + (VETCH_CELL_IMPULSE + k) * n;
+    for (PetscInt i = 0; i < n; i++) {
+      own[PUSH_EXCESS + k] += flux[k * n + i] - before[i] / VETCH_C + VETCH_C * impulse[i];
+      own[LIGHT_PUSH + k] += flux[k * n + i];
     }
   }
   for (int s = 0; s < SUMS; s++) sums[s] += sys->grid->blocks[b].cell_volume * own[s];
@@ -115,21 +93,19 @@ typedef struct {
 // within the step, to the gas.
 static void Correct(const VetchSystem *sys, Correction correction, PetscInt b) {
   const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *absorption = VetchPart(sys, sys->point.absorption, 1, b),
-                  *extinction = VetchPart(sys, sys->point.extinction, 1, b);
-  PetscReal *cells = VetchCells(sys, b, 0), *moments = VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b),
-            *gas = VetchCells(sys, b, VETCH_CELL_GAS);
+  const PetscReal *extinction = VetchPart(sys, sys->point.extinction, 1, b), shift = sys->shift;
+  PetscReal *cells = VetchCells(sys, b, 0), *E = VetchMomentsOf(sys, &sys->point, b), *flux = VetchPointFlux(sys, b);
+  PetscReal *restrict response = sys->scratch;
+  for (PetscInt i = 0; i < n; i++) response[i] = GasResponse(sys, b, i);
 #pragma GCC ivdep
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal E = moments[i], free = sys->shift / (sys->shift + extinction[i]);
-    gas[i] += correction.rescale *
-              GasResponse(sys->model->eos, sys->shift, cells[VETCH_CELL_DENSITY * n + i], gas[i], absorption[i], E);
-    moments[i] += correction.rescale * E;
+    const PetscReal free = shift / (shift + extinction[i]);
     for (int k = 0; k < 3; k++) {
-      moments[(VETCH_RAD_FLUX + k) * n + i] +=
-          correction.rescale * moments[(VETCH_RAD_FLUX + k) * n + i] + free * correction.push[k] * E;
-      cells[(VETCH_CELL_IMPULSE + k) * n + i] += (1 - free) * correction.push[k] * E / VETCH_C;
+      flux[k * n + i] += correction.rescale * flux[k * n + i] + free * correction.push[k] * E[i];
+      cells[(VETCH_CELL_IMPULSE + k) * n + i] += (1 - free) * correction.push[k] * E[i] * (1 / VETCH_C);
     }
+    cells[VETCH_CELL_GAS * n + i] += correction.rescale * response[i];
+    E[i] += correction.rescale * E[i];
   }
 }
 
@@ -171,11 +147,12 @@ static PetscReal UpdateGas(const VetchSystem *sys, const VetchStepArrays *a, con
 // The rates serve only to predict, and a stiff one is noise, so the heating is the step's mean.
 static PetscReal StoreBlock(const VetchSystem *sys, const VetchStepArrays *a, PetscInt b) {
   const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *cells = VetchCells(sys, b, 0), *moments = VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b);
+  const PetscReal *cells = VetchCells(sys, b, 0), *E = VetchMomentsOf(sys, &sys->point, b),
+                  *flux = VetchPointFlux(sys, b);
   const PetscReal *force = VetchPart(sys, sys->terms, VETCH_TERM_FIELDS, b) + VETCH_TERM_FORCE * n;
   PetscReal        held = 0;
-  for (PetscInt i = 0; i < VETCH_RAD_FIELDS * n; i++)
-    a->radiation[i] = moments[i] * (i < VETCH_RAD_FLUX * n ? 1 : VETCH_C);
+  for (PetscInt i = 0; i < n; i++) a->radiation[VETCH_RAD_ENERGY * n + i] = E[i];
+  for (PetscInt i = 0; i < 3 * n; i++) a->radiation[VETCH_RAD_FLUX * n + i] = VETCH_C * flux[i];
   for (PetscInt i = 0; i < 3 * n; i++)
     a->rates[VETCH_RATE_FORCE * n + i] = force[i] + (a->direct ? a->direct[VETCH_RATE_FORCE * n + i] : 0);
   for (PetscInt i = 0; i < n; i++) {
@@ -186,33 +163,41 @@ static PetscReal StoreBlock(const VetchSystem *sys, const VetchStepArrays *a, Pe
   return held * sys->grid->blocks[b].cell_volume;
 }
 
-static PetscErrorCode SumBalance(VetchSystem *sys, Vec unknowns, const VetchStepArrays *arrays, PetscReal own[SUMS]) {
-  const PetscReal *u;
+// Makes the point the step's result.
+static PetscErrorCode TakeResult(VetchSystem *sys, Vec unknowns, const VetchStepArrays *arrays) {
+  const PetscReal *u = NULL;
 
   PetscFunctionBeginUser;
-  PetscCall(VecGetArrayRead(unknowns, &u));
+  if (unknowns) PetscCall(VecGetArrayRead(unknowns, &u));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
     const VetchStepArrays a = VetchStepBlock(sys, arrays, b);
     const PetscReal      *late_heat = VetchCells(sys, b, VETCH_CELL_LATE_HEAT);
     PetscReal            *gas = VetchCells(sys, b, VETCH_CELL_GAS);
-    VetchSystemUnpack(sys, u, b, VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b), gas);
-    for (PetscInt i = 0; i < sys->grid->block_cells; i++) gas[i] += late_heat[i];
+    if (u) VetchSystemUnpack(sys, u, b, VetchMomentsOf(sys, &sys->point, b), gas);
+    for (PetscInt i = 0; i < sys->grid->block_cells && !sys->model->method.implicit_work; i++) gas[i] += late_heat[i];
     if (sys->lagged && sys->order == 1) CorrectLaggedGas(sys, &a, b);
-    MakePositive(sys, &a, b);
-    AddBalance(sys, &a, b, own);
   }
-  PetscCall(VecRestoreArrayRead(unknowns, &u));
-  own[EXCESS] -= sys->edge_integral.net;
-  own[RESPONSE] += sys->edge_integral.leaking;
+  if (unknowns) PetscCall(VecRestoreArrayRead(unknowns, &u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static Correction CorrectionFor(const VetchSystem *sys, const PetscReal sums[SUMS]) {
-  Correction correction = {.rescale = sums[RESPONSE] > 0 ? -sums[EXCESS] / sums[RESPONSE] : 0 * sums[EXCESS]};
-  bool       closed = sums[PUSH_RESPONSE] > 0;
-  for (int axis = 0; axis < sys->grid->spec.dim; axis++) closed = closed && sys->coefficients.periodic[axis];
-  for (int k = 0; k < 3 && closed; k++)
-    correction.push[k] = -(sums[PUSH_EXCESS + k] + correction.rescale * sums[LIGHT_PUSH + k]) / sums[PUSH_RESPONSE];
+static void SumBalance(const VetchSystem *sys, const VetchStepArrays *arrays, PetscReal own[SUMS]) {
+  for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
+    const VetchStepArrays a = VetchStepBlock(sys, arrays, b);
+    AddBalance(sys, &a, b, own);
+  }
+  own[EXCESS] -= sys->edge_integral.net;
+  own[RESPONSE] += sys->edge_integral.leaking;
+  own[FLOW] += sys->edge_integral.gross;
+}
+
+static Correction CorrectionFor(const VetchSystem *sys, const PetscReal sums[SUMS],
+                                const VetchRadiationReport *report) {
+  Correction correction = {0};
+  if (report->imbalance > MAX_RESIDUE * report->tolerance) return correction;
+  if (fabs(sums[EXCESS]) < UNSOLVED * sums[RESPONSE]) correction.rescale = -sums[EXCESS] / sums[RESPONSE];
+  for (int k = 0; k < 3 && ConservesMomentum(sys) && sums[LIGHT] > 0; k++)
+    correction.push[k] = -(sums[PUSH_EXCESS + k] + correction.rescale * sums[LIGHT_PUSH + k]) / sums[LIGHT];
   return correction;
 }
 
@@ -223,8 +208,7 @@ static PetscErrorCode BlameImbalance(const VetchSystem *sys, const VetchStepArra
   PetscFunctionBeginUser;
   *fault = (VetchFault){"the implicit solve left the radiation's energy far out of balance", -1, 0};
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    const PetscReal *before = VetchStepBlock(sys, arrays, b).radiation,
-                    *now = VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b);
+    const PetscReal *before = VetchStepBlock(sys, arrays, b).radiation, *now = VetchMomentsOf(sys, &sys->point, b);
     for (PetscInt i = 0; i < sys->grid->block_cells; i++) {
       const PetscReal change = isfinite(now[i]) ? fabs(now[i] - before[i]) : INFINITY;
       if (change > own) own = change, fault->block = b, fault->cell = i;
@@ -235,18 +219,22 @@ static PetscErrorCode BlameImbalance(const VetchSystem *sys, const VetchStepArra
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchSystemFinishStep(VetchSystem *sys, Vec unknowns, VetchTally *tally, VetchFault *fault) {
+PetscErrorCode VetchSystemFinishStep(VetchSystem *sys, Vec unknowns, VetchTally *tally, VetchRadiationReport *report,
+                                     VetchFault *fault) {
   PetscReal       own[SUMS] = {0}, sums[SUMS];
   VetchStepArrays arrays;
 
   PetscFunctionBeginUser;
   PetscCall(VetchStepAccess(sys->step, false, &arrays));
-  PetscCall(SumBalance(sys, unknowns, &arrays, own));
+  PetscCall(TakeResult(sys, unknowns, &arrays));
+  PetscCall(VetchSystemPayDeficits(sys, sys->centered ? arrays.gas_before : arrays.gas, report->tolerance / 10));
+  SumBalance(sys, &arrays, own);
   PetscCallMPI(MPI_Allreduce(own, sums, SUMS, MPIU_REAL, MPI_SUM, sys->grid->comm));
-  const Correction correction = CorrectionFor(sys, sums);
-  PetscCall(
-      PetscInfo(sys->dm, "Scaling the radiation by 1 + %g closes the energy balance\n", (double)correction.rescale));
-  if (fabs(correction.rescale) <= MAX_RESCALE) {
+  report->imbalance = VetchImbalance(sums[EXCESS], VetchMax(sums[LIGHT], sums[OLD_LIGHT]) + sums[FLOW], sums[GAS]);
+  const Correction correction = CorrectionFor(sys, sums, report);
+  PetscCall(PetscInfo(sys->dm, "The imbalance is %g, and the radiation is scaled by 1 + %g\n",
+                      (double)report->imbalance, (double)correction.rescale));
+  if (report->imbalance <= UNSOLVED) {
     for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
       const VetchStepArrays a = VetchStepBlock(sys, &arrays, b);
       Correct(sys, correction, b);

@@ -9,14 +9,14 @@
 enum { TEMPERATURE = VETCH_SCRATCH_FIELDS - 3, ABSORPTION, EXTINCTION };
 
 static bool Applies(const VetchSystem *sys) {
-  return sys->model->opacity_depends_on_temperature && sys->model->method.flux == VETCH_FLUX_AP;
+  return sys->model->opacity_depends_on_temperature && sys->model->method.flux != VETCH_FLUX_HLLE;
 }
 
 // A neighbour warms a cell only as far as its gas and its light are both hot.
 static void SetWarmth(const VetchSystem *sys, PetscInt b, PetscReal *restrict warmth) {
   const PetscInt   n = sys->grid->block_cells;
   const VetchEos   eos = sys->model->eos;
-  const PetscReal *cells = VetchCells(sys, b, 0), *E = VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b);
+  const PetscReal *cells = VetchCells(sys, b, 0), *E = VetchMomentsOf(sys, &sys->point, b);
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal T =
         VetchThermalAt(eos, cells[VETCH_CELL_DENSITY * n + i], cells[VETCH_CELL_GAS * n + i]).temperature;

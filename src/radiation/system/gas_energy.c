@@ -6,7 +6,7 @@
 #define SLOPE_STEP 1e-7  // relative, in the internal energy
 
 // Scratch fields. The first few are left to callers.
-enum { TEMPERATURE = VETCH_UNKNOWNS, LIGHT, BALANCED, LOW, HIGH, LAST, LAST_MISS };
+enum { TEMPERATURE = VETCH_MAX_UNKNOWNS, LIGHT, BALANCED, LOW, HIGH, LAST, LAST_MISS };
 
 PetscErrorCode VetchGasOpacity(const VetchSystem *sys, PetscInt b, const PetscReal gas[], const VetchEvaluation *into) {
   const VetchRadiationModel *model = sys->model;
@@ -32,19 +32,20 @@ PetscErrorCode VetchGasOpacity(const VetchSystem *sys, PetscInt b, const PetscRe
 // The radiation energy that the gas row sees.
 static void SetLight(const VetchSystem *sys, PetscInt b, PetscReal *restrict light) {
   const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *cells = VetchCells(sys, b, 0), *moments = VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b);
-  const PetscReal  implicit = sys->model->method.implicit_work;
-  for (PetscInt i = 0; i < n; i++) light[i] = moments[i] + implicit * VetchShiftAt(cells, moments, n, i);
+  const PetscReal *cells = VetchCells(sys, b, 0), *E = VetchMomentsOf(sys, &sys->point, b),
+                  *flux = VetchPointFlux(sys, b);
+  const PetscReal implicit = sys->model->method.implicit_work;
+  for (PetscInt i = 0; i < n; i++) light[i] = E[i] + implicit * VetchShiftAt(cells, E, flux, n, i);
 }
 
 // The gas row's solution at the present opacity.
 static void Balance(const VetchSystem *sys, PetscInt b, PetscReal *restrict result) {
   const VetchEos   eos = sys->model->eos;
   const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *cells = VetchCells(sys, b, 0), *light = VetchScratch(sys, LIGHT), span = 1 / sys->shift;
+  const PetscReal *cells = VetchCells(sys, b, 0), *light = VetchScratch(sys, LIGHT);
   const PetscReal *absorption = VetchPart(sys, sys->point.absorption, 1, b);
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal depth = span * absorption[i];
+    const PetscReal span = 1 / cells[VETCH_CELL_SHIFT * n + i], depth = span * absorption[i];
     const PetscReal supply =
         cells[VETCH_CELL_GAS_BASE * n + i] + span * cells[VETCH_CELL_HEATING * n + i] + depth * light[i];
     result[i] = VetchBalancedEnergy(eos, cells[VETCH_CELL_DENSITY * n + i], depth, supply);
@@ -58,8 +59,8 @@ static void Bracket(const VetchSystem *sys, PetscInt b, PetscReal gas[]) {
   const PetscReal *cells = VetchCells(sys, b, 0), *light = VetchScratch(sys, LIGHT);
   PetscReal       *low = VetchScratch(sys, LOW), *high = VetchScratch(sys, HIGH);
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal transparent =
-        VetchMax(cells[VETCH_CELL_GAS_BASE * n + i] + cells[VETCH_CELL_HEATING * n + i] / sys->shift, 0);
+    const PetscReal transparent = VetchMax(
+        cells[VETCH_CELL_GAS_BASE * n + i] + cells[VETCH_CELL_HEATING * n + i] / cells[VETCH_CELL_SHIFT * n + i], 0);
     const PetscReal opaque = VetchEosInternal(sys->model->eos, cells[VETCH_CELL_DENSITY * n + i],
                                               sqrt(sqrt(VetchMax(light[i], 0) / VETCH_A_RAD)));
     low[i] = VetchMin(transparent, opaque);
@@ -157,12 +158,14 @@ PetscErrorCode VetchGasCurbOvershoot(const VetchSystem *sys, Vec unknowns) {
   PetscFunctionBeginUser;
   PetscCall(VecGetArray(unknowns, &u));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    const PetscReal *cells = VetchCells(sys, b, 0), *E = VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b);
-    PetscReal       *own = VetchPart(sys, u, VETCH_UNKNOWNS, b);
-    for (PetscInt i = 0; i < n; i++, own += VETCH_UNKNOWNS) {
-      if (own[VETCH_RAD_ENERGY] >= 0 || E[i] <= 0 || cells[VETCH_CELL_COOLING_SLOPE * n + i] < sys->shift) continue;
+    const PetscReal *cells = VetchCells(sys, b, 0), *E = VetchMomentsOf(sys, &sys->point, b);
+    PetscReal       *own = VetchPart(sys, u, sys->num_unknowns, b);
+    for (PetscInt i = 0; i < n; i++, own += sys->num_unknowns) {
+      if (own[VETCH_RAD_ENERGY] >= 0 || E[i] <= 0 ||
+          cells[VETCH_CELL_COOLING_SLOPE * n + i] < cells[VETCH_CELL_SHIFT * n + i])
+        continue;
       const PetscReal glow =
-          VetchThermalAt(sys->model->eos, cells[VETCH_CELL_DENSITY * n + i], sys->gas_unit * own[VETCH_UNKNOWN_GAS])
+          VetchThermalAt(sys->model->eos, cells[VETCH_CELL_DENSITY * n + i], sys->gas_unit * own[sys->num_moments])
               .glow;
       if (glow > 0) own[VETCH_RAD_ENERGY] = VetchMin(glow, E[i] / 3) / sys->unit;
     }

@@ -10,7 +10,8 @@ typedef struct {
   const PetscReal *packed;
   PetscReal       *packed_result;
   const float     *rows;
-  float           *moments, *result;
+  void            *kept;
+  float           *result;
   PetscReal        factor;
   PetscReal        multiple;  // of the extinction's change, in the perturbed terms; 0 if there are none
 } Change;
@@ -18,11 +19,11 @@ typedef struct {
 static const PetscReal *GasChange(const Change *change, PetscInt b) {
   const VetchSystem *sys = change->sys;
   if (!change->rows) return VetchSystemGasOf(sys, change->packed, b);
-  const float    *rows = change->rows + VetchFieldOffset(sys->grid, VETCH_UNKNOWNS, b, VETCH_UNKNOWN_GAS);
+  const float    *rows = change->rows + VetchFieldOffset(sys->grid, sys->num_unknowns, b, sys->num_moments);
   const PetscReal inverse = 1 / change->factor;
-  PetscReal      *gas = VetchScratch(sys, VETCH_UNKNOWNS);
+  PetscReal      *gas = VetchScratch(sys, VETCH_MAX_UNKNOWNS);
   for (PetscInt i = 0, n = sys->grid->block_cells; i < n; i++) gas[i] = inverse * rows[i];
-  VetchSystemAnswerGas(sys, b, VetchPart(sys, sys->trial.moments, VETCH_RAD_FIELDS, b), gas);
+  VetchSystemAnswerGas(sys, b, VetchMomentsOf(sys, &sys->trial, b), gas);
   return gas;
 }
 
@@ -59,9 +60,8 @@ static PetscErrorCode PerturbTerms(Change *change) {
   if (change->multiple == 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (!sys->perturbed_terms)
     PetscCall(VetchAllocate((size_t)VETCH_TERM_FIELDS * sys->num_cells, &sys->perturbed_terms));
-  PetscCall(VetchTransportApply(sys->transport,
-                                (VetchTransportInput){sys->point.moments, sys->trial.extinction, PETSC_FALSE, sys->t},
-                                (VetchTransportOutput){.terms = sys->perturbed_terms}));
+  PetscCall(VetchSystemTransport(sys, sys->point.moments, sys->trial.extinction, PETSC_FALSE,
+                                 (VetchTransportOutput){.terms = sys->perturbed_terms}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,18 +74,21 @@ static void AddPerturbation(const Change *change, PetscInt b, PetscReal *restric
 }
 
 // Overwrites the first of the terms with the change of the rows.
-static void SetRowChanges(const VetchSystem *sys, PetscInt b, const PetscReal gas[], PetscReal terms[]) {
+VETCH_INLINE void SetRowChanges(int num_moments, const VetchSystem *sys, PetscInt b, const PetscReal gas[],
+                                PetscReal terms[]) {
   const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *cells = VetchCells(sys, b, 0), *moments = VetchPart(sys, sys->trial.moments, VETCH_RAD_FIELDS, b);
+  const PetscReal *cells = VetchCells(sys, b, 0), *moments = VetchMomentsOf(sys, &sys->trial, b),
+                  *flux = VetchFluxOf(sys, moments, terms);
   const PetscReal *force = terms + VETCH_TERM_FORCE * n,
                   *point_force = VetchPart(sys, sys->terms, VETCH_TERM_FIELDS, b) + VETCH_TERM_FORCE * n;
-  const PetscReal *absorption = VetchPart(sys, sys->point.absorption, 1, b), shift = sys->shift,
+  const PetscReal *absorption = VetchPart(sys, sys->point.absorption, 1, b),
                   implicit = sys->model->method.implicit_work;
 
 #pragma GCC ivdep
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal     slope = cells[VETCH_CELL_COOLING_SLOPE * n + i], moving = VetchShiftAt(cells, moments, n, i);
+    const PetscReal     shift = cells[VETCH_CELL_SHIFT * n + i], slope = cells[VETCH_CELL_COOLING_SLOPE * n + i];
     const VetchResponse response = VetchResponseOf(shift, slope);
+    const PetscReal     moving = VetchShiftAt(cells, moments, flux, n, i);
     const PetscReal     absorbed = absorption[i] * (moments[i] + implicit * moving),
                     late = absorption[i] * (1 - implicit) * moving;
     const PetscReal work = VetchDotAt(cells + VETCH_CELL_WORK_BETA * n, force, n, i) +
@@ -93,33 +96,59 @@ static void SetRowChanges(const VetchSystem *sys, PetscInt b, const PetscReal ga
     const PetscReal remaining = response.kept * (VetchLimitedSlope(shift, slope) - slope);
     terms[i] = shift * moments[i] + terms[i] + work + late + response.kept * absorbed + remaining * gas[i];
 #pragma GCC unroll 3
-    for (int k = 0; k < 3; k++) {
+    for (int k = 0; k < num_moments - 1; k++) {
       const PetscInt f = (VETCH_RAD_FLUX + k) * n + i;
       terms[f] = shift * moments[f] + terms[f] + force[k * n + i];
     }
-    terms[VETCH_UNKNOWN_GAS * n + i] = (shift + slope) * gas[i] - absorbed;
+    terms[num_moments * n + i] = (shift + slope) * gas[i] - absorbed;
+  }
+}
+
+// The balanced flux's E is kept in double precision: in thin gas its rows would magnify the rounding of a smooth
+// field by the square of the cells across the box.
+size_t VetchSystemKeptSize(const VetchSystem *sys) {
+  return sys->num_cells * (sys->balanced ? sizeof(PetscReal) : VETCH_RAD_FIELDS * sizeof(float));
+}
+
+static void Keep(const VetchSystem *sys, PetscReal factor, PetscInt b, void *kept) {
+  const size_t     first = VetchFieldOffset(sys->grid, sys->num_moments, b, 0);
+  const PetscInt   count = sys->num_moments * sys->grid->block_cells;
+  const PetscReal *trial = sys->trial.moments + first, per_unit = factor / sys->change_unit;
+  if (sys->balanced) {
+    for (PetscInt i = 0; i < count; i++) ((PetscReal *)kept)[first + i] = per_unit * trial[i];
+  } else {
+    for (PetscInt i = 0; i < count; i++) ((float *)kept)[first + i] = (float)(per_unit * trial[i]);
+  }
+}
+
+void VetchSystemAddKept(const VetchSystem *sys, const void *kept, PetscReal multiple, PetscInt b,
+                        PetscReal *restrict moments) {
+  const size_t    first = VetchFieldOffset(sys->grid, sys->num_moments, b, 0);
+  const PetscInt  count = sys->num_moments * sys->grid->block_cells;
+  const PetscReal factor = multiple * sys->change_unit;
+  if (sys->balanced) {
+    for (PetscInt i = 0; i < count; i++) moments[i] += factor * ((const PetscReal *)kept)[first + i];
+  } else {
+    for (PetscInt i = 0; i < count; i++) moments[i] += factor * ((const float *)kept)[first + i];
   }
 }
 
 static void StoreShort(const Change *change, PetscInt b, const PetscReal rows[]) {
   const VetchSystem *sys = change->sys;
   const PetscInt     n = sys->grid->block_cells;
-  const PetscReal   *weights = VetchCells(sys, b, VETCH_CELL_ENERGY_WEIGHT),
-                  *trial = VetchPart(sys, sys->trial.moments, VETCH_RAD_FIELDS, b), factor = change->factor,
-                  per_unit = factor / sys->change_unit;
-  float *restrict result = change->result + VetchFieldOffset(sys->grid, VETCH_UNKNOWNS, b, 0);
-  float *restrict moments = change->moments + VetchFieldOffset(sys->grid, VETCH_RAD_FIELDS, b, 0);
-  for (PetscInt i = 0; i < VETCH_RAD_FIELDS * n; i++) moments[i] = (float)(per_unit * trial[i]);
-  for (int f = 0; f < VETCH_UNKNOWNS; f++) {
-    for (PetscInt i = 0; i < n; i++)
-      result[f * n + i] = (float)(factor * weights[VetchWeightOf(f) * n + i] * rows[f * n + i]);
+  const PetscReal    factor = change->factor;
+  float *restrict result = change->result + VetchFieldOffset(sys->grid, sys->num_unknowns, b, 0);
+  Keep(sys, factor, b, change->kept);
+  for (int f = 0; f < sys->num_unknowns; f++) {
+    const PetscReal *weights = VetchCells(sys, b, VETCH_CELL_ENERGY_WEIGHT + VetchWeightOf(f, sys->num_moments));
+    for (PetscInt i = 0; i < n; i++) result[f * n + i] = (float)(factor * weights[i] * rows[f * n + i]);
   }
 }
 
 static void FinishBlock(void *ctx, PetscInt b, PetscReal terms[]) {
   const Change *change = ctx;
   if (change->multiple != 0) AddPerturbation(change, b, terms);
-  SetRowChanges(change->sys, b, GasChange(change, b), terms);
+  VETCH_BY_MOMENTS(change->sys, SetRowChanges, change->sys, b, GasChange(change, b), terms);
   if (change->rows) StoreShort(change, b, terms);
   else VetchSystemStoreRows(change->sys, b, terms, true, change->packed_result);
 }
@@ -131,9 +160,8 @@ static PetscErrorCode Apply(Change *change) {
   PetscCall(PetscLogEventBegin(sys->jacobian_event, 0, 0, 0, 0));
   sys->proposed = PETSC_FALSE;
   if (sys->model->opacity_depends_on_temperature && !sys->frozen) PetscCall(PerturbTerms(change));
-  PetscCall(VetchTransportApply(sys->transport,
-                                (VetchTransportInput){sys->trial.moments, sys->point.extinction, PETSC_TRUE, sys->t},
-                                (VetchTransportOutput){.finish = FinishBlock, .ctx = change}));
+  PetscCall(VetchSystemTransport(sys, sys->trial.moments, sys->point.extinction, PETSC_TRUE,
+                                 (VetchTransportOutput){.finish = FinishBlock, .ctx = change}));
   PetscCall(PetscLogEventEnd(sys->jacobian_event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -145,14 +173,14 @@ PetscErrorCode VetchSystemApplyJacobian(VetchSystem *sys, Vec unknowns, Vec resu
   PetscCall(VecGetArrayRead(unknowns, &change.packed));
   PetscCall(VecGetArrayWrite(result, &change.packed_result));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++)
-    VetchSystemUnpack(sys, change.packed, b, VetchPart(sys, sys->trial.moments, VETCH_RAD_FIELDS, b), sys->scratch);
+    VetchSystemUnpack(sys, change.packed, b, VetchMomentsOf(sys, &sys->trial, b), sys->scratch);
   PetscCall(Apply(&change));
   PetscCall(VecRestoreArrayRead(unknowns, &change.packed));
   PetscCall(VecRestoreArrayWrite(result, &change.packed_result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchSystemApplyToTrial(VetchSystem *sys, const float rows[], PetscReal factor, float moments[],
+PetscErrorCode VetchSystemApplyToTrial(VetchSystem *sys, const float rows[], PetscReal factor, void *kept,
                                        float result[]) {
-  return Apply(&(Change){.sys = sys, .rows = rows, .moments = moments, .result = result, .factor = factor});
+  return Apply(&(Change){.sys = sys, .rows = rows, .kept = kept, .result = result, .factor = factor});
 }

@@ -4,10 +4,7 @@
 #include "radiation/system/system.h"
 
 #define SMOOTH_RATIO 0.4  // of successive differences; down to here the full slope makes no new extremum (Koren 1993)
-#define FAR_CELLS 16
-#define FAR_SHARE 0.125
-#define STEADY_SHARE 0.4
-#define FLAT 1e-9  // relative differences below this are the solver's noise
+#define FLAT 1e-9         // relative differences below this are the solver's noise
 
 // The ratio of the smallest to the largest of three numbers of one sign, or else 0.
 static inline PetscReal Agreement(PetscReal a, PetscReal b, PetscReal c, PetscReal noise) {
@@ -38,20 +35,16 @@ static void EvenOutGhosts(const VetchSystem *sys, const VetchBlock *block, int f
   }
 }
 
-// Light that runs far in one step is steady, and has no fronts to limit. In two or three dimensions only the
-// first-order dissipation damps eddies of its flux, and full slopes would cost ten times the iterations. So the limiter
-// gives way to a fixed share of the slope as that run passes both FAR_CELLS and FAR_SHARE of the box.
+// In two or three dimensions only the first-order dissipation damps eddies of steady light's flux, and full slopes
+// would cost ten times the iterations. So they fade where light runs further in a step than the ap flux is meant for,
+// and are gone at four times that.
 static void FadeSlopes(const VetchSystem *sys, PetscInt b) {
-  const VetchMeshSpec *spec = &sys->grid->spec;
-  const PetscInt       n = sys->grid->block_cells;
-  const PetscReal     *extinction = VetchPart(sys, sys->point.extinction, 1, b), shift = 1 / (VETCH_C * sys->step->dt);
+  const PetscInt   n = sys->grid->block_cells;
+  const PetscReal *extinction = VetchPart(sys, sys->point.extinction, 1, b), shift = 1 / (VETCH_C * sys->step->dt);
+  const PetscReal  gone = 4 * VetchLongStep(&sys->grid->spec);
   PetscReal *restrict smooth = VetchPart(sys, VetchMotion(sys), VETCH_MOTION_FIELDS, b) + VETCH_MOTION_SMOOTH * n;
-  const PetscReal steady = sys->order == 2 ? STEADY_SHARE : 0;
-
-  const PetscReal far = VetchMax(FAR_CELLS * sys->grid->blocks[b].dx[0], FAR_SHARE * VetchShortestSide(spec));
-  for (int axis = 0; axis < spec->dim; axis++, smooth += n) {
-    for (PetscInt i = 0; i < n; i++)
-      smooth[i] = steady + (smooth[i] - steady) * VetchMin(VetchMax((2 * far * (shift + extinction[i]) - 1) / 3, 0), 1);
+  for (int axis = 0; axis < sys->grid->spec.dim; axis++, smooth += n) {
+    for (PetscInt i = 0; i < n; i++) smooth[i] *= VetchClamp((gone * (shift + extinction[i]) - 1) / 3, 0, 1);
   }
 }
 
@@ -63,8 +56,7 @@ PetscErrorCode VetchSystemSetSmoothness(VetchSystem *sys) {
 
   PetscFunctionBeginUser;
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
-    PetscCall(PetscArraycpy(VetchPart(sys, energy, 1, b), VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b),
-                            grid->block_cells));
+    PetscCall(PetscArraycpy(VetchPart(sys, energy, 1, b), VetchMomentsOf(sys, &sys->point, b), grid->block_cells));
   }
   PetscCall(VetchHaloExchange(sys->far, energy));
   for (PetscInt b = 0; b < grid->num_blocks; b++) {

@@ -1,4 +1,4 @@
-// What stays fixed through a step or a stage.
+// What stays fixed through a step.
 #include "radiation/system/step_arrays.h"
 
 // The velocity is held through the step: at its value after the hydro stage or, in a centred step, at the one predicted
@@ -61,18 +61,18 @@ static void SetSources(const VetchSystem *sys, const VetchStepArrays *a, PetscIn
 static PetscErrorCode LoadBlock(VetchSystem *sys, const VetchStepArrays *a, PetscInt b) {
   const PetscInt n = sys->grid->block_cells;
 
-  PetscReal *moments = VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b),
-            *gas = VetchCells(sys, b, VETCH_CELL_GAS);
+  PetscReal *base = VetchCells(sys, b, VETCH_CELL_LIGHT_BASE), *gas = VetchCells(sys, b, VETCH_CELL_GAS);
 
   PetscFunctionBeginUser;
   SetVelocity(sys, a, b);
   SetDrift(sys, b);
   SetSources(sys, a, b);
   for (PetscInt i = 0; i < VETCH_RAD_FIELDS * n; i++)
-    moments[i] = a->radiation[i] * (i < VETCH_RAD_FLUX * n ? 1 : 1 / VETCH_C);
+    base[i] = a->radiation[i] * (i < VETCH_RAD_FLUX * n ? 1 : 1 / VETCH_C);
   PetscCall(PetscArraycpy(VetchCells(sys, b, VETCH_CELL_DENSITY), a->gas_before + VETCH_GAS_DENSITY * n, n));
   PetscCall(PetscArraycpy(VetchCells(sys, b, VETCH_CELL_GAS_BASE), gas, n));
-  PetscCall(PetscArraycpy(VetchCells(sys, b, VETCH_CELL_LIGHT_BASE), moments, VETCH_RAD_FIELDS * n));
+  PetscCall(PetscArraycpy(VetchMomentsOf(sys, &sys->point, b), base, n));
+  PetscCall(PetscArraycpy(VetchPointFlux(sys, b), base + VETCH_RAD_FLUX * n, 3 * n));
   PetscCall(PetscArrayzero(VetchCells(sys, b, VETCH_CELL_IMPULSE), (VETCH_CELL_FIELDS - VETCH_CELL_IMPULSE) * n));
   for (PetscInt i = 0; i < n; i++) VetchCells(sys, b, VETCH_CELL_SKIN)[i] = 1;
   PetscCall(VetchGasOpacity(sys, b, gas, &sys->point));
@@ -94,7 +94,7 @@ enum { MOST_LIGHT, MOST_GAS, MOST_SPEED, EXTREMES };
 // The light includes what a cell's own sources could add before it escapes.
 static void FindExtremes(const VetchSystem *sys, PetscInt b, PetscReal most[EXTREMES]) {
   const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *cells = VetchCells(sys, b, 0), *E = VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b);
+  const PetscReal *cells = VetchCells(sys, b, 0), *E = VetchMomentsOf(sys, &sys->point, b);
   const PetscReal *absorption = VetchPart(sys, sys->point.absorption, 1, b),
                   stay = VetchMin(VETCH_C * sys->step->dt, sys->grid->blocks[b].dx[0]);
   for (PetscInt i = 0; i < n; i++) {
@@ -105,6 +105,18 @@ static void FindExtremes(const VetchSystem *sys, PetscInt b, PetscReal most[EXTR
     most[MOST_GAS] = VetchMax(most[MOST_GAS], gas + heating * stay);
     most[MOST_SPEED] = VetchMax(most[MOST_SPEED], cells[VETCH_CELL_BETA_DRIFT * n + i]);
   }
+}
+
+// For the ap and hlle fluxes.
+static PetscErrorCode SetCoefficients(VetchSystem *sys) {
+  const bool moving = sys->moving || sys->order == 2, hold = sys->step->settling && sys->coefficients.moving;
+
+  PetscFunctionBeginUser;
+  for (PetscInt b = 0; b < sys->grid->num_blocks && moving; b++) StartMotion(sys, b);
+  if (moving && sys->model->method.flux == VETCH_FLUX_AP && !hold) PetscCall(VetchSystemSetSmoothness(sys));
+  sys->coefficients.order = sys->order;
+  PetscCall(VetchCoefficientsSet(&sys->coefficients, sys->closure, moving ? VetchMotion(sys) : NULL, hold));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode VetchSystemBeginStep(VetchSystem *sys, const VetchRadiationStep *step, int order, Vec unknowns) {
@@ -118,6 +130,8 @@ PetscErrorCode VetchSystemBeginStep(VetchSystem *sys, const VetchRadiationStep *
   sys->centered = (PetscBool)(order == 2 && step->gas_before);
   sys->t = step->t;
   sys->edge_integral = (VetchEdgeFlow){0};
+  sys->stretched_cells = 0;
+  sys->mean_stretch = 1;
   PetscCall(VecGetArrayRead(step->closure, &sys->closure));
   PetscCall(VetchStepAccess(step, false, &arrays));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
@@ -133,13 +147,10 @@ PetscErrorCode VetchSystemBeginStep(VetchSystem *sys, const VetchRadiationStep *
   sys->gas_unit = most[MOST_GAS] > 0 ? VetchUnitNear(most[MOST_GAS]) : sys->unit;
 
   PetscCall(VetchSystemGetPoint(sys, unknowns));
-  const bool moving = most[MOST_SPEED] > 0 || order == 2, hold = step->settling && sys->coefficients.moving;
+  sys->moving = most[MOST_SPEED] > 0;
   PetscCall(VetchSystemFindFronts(sys));
-  if (sys->model->method.flux == VETCH_FLUX_AP) PetscCall(VetchSystemSetSkin(sys));
-  for (PetscInt b = 0; b < sys->grid->num_blocks && moving; b++) StartMotion(sys, b);
-  if (moving && sys->model->method.flux == VETCH_FLUX_AP && !hold) PetscCall(VetchSystemSetSmoothness(sys));
-  sys->coefficients.order = order;
-  PetscCall(VetchCoefficientsSet(&sys->coefficients, sys->closure, moving ? VetchMotion(sys) : NULL, hold));
+  if (sys->model->method.flux != VETCH_FLUX_HLLE) PetscCall(VetchSystemSetSkin(sys));
+  if (!sys->balanced) PetscCall(SetCoefficients(sys));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -147,31 +158,5 @@ PetscErrorCode VetchSystemRelease(VetchSystem *sys) {
   PetscFunctionBeginUser;
   PetscCall(VecRestoreArrayRead(sys->step->closure, &sys->closure));
   sys->step = NULL;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode VetchSystemBeginStage(VetchSystem *sys, PetscReal elapsed, PetscReal span, PetscReal advance) {
-  const PetscInt  n = sys->grid->block_cells;
-  const PetscReal share = elapsed / sys->step->dt;
-  VetchStepArrays arrays;
-
-  PetscFunctionBeginUser;
-  sys->t = sys->step->t + elapsed;
-  sys->shift = 1 / (VETCH_C * span);
-  PetscCall(VetchStepAccess(sys->step, false, &arrays));
-  for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    const VetchStepArrays a = VetchStepBlock(sys, &arrays, b);
-    const PetscReal      *gas = VetchCells(sys, b, VETCH_CELL_GAS),
-                    *moments = VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b);
-    PetscReal *restrict light = VetchCells(sys, b, VETCH_CELL_LIGHT_BASE);
-    PetscReal *density = VetchCells(sys, b, VETCH_CELL_DENSITY), *base = VetchCells(sys, b, VETCH_CELL_GAS_BASE);
-    for (PetscInt i = 0; i < n; i++) {
-      density[i] = (1 - share) * a.gas_before[VETCH_GAS_DENSITY * n + i] + share * a.gas[VETCH_GAS_DENSITY * n + i];
-      base[i] += advance * (gas[i] - base[i]);
-    }
-    for (PetscInt i = 0; i < VETCH_RAD_FIELDS * n && advance != 0; i++) light[i] += advance * (moments[i] - light[i]);
-    if (sys->order == 2) PetscCall(VetchGasOpacity(sys, b, gas, &sys->point));
-  }
-  PetscCall(VetchStepAccess(sys->step, true, &arrays));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

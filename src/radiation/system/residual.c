@@ -1,29 +1,47 @@
 // The residual.
 #include "radiation/system/system.h"
 
+PetscErrorCode VetchSystemTransport(const VetchSystem *sys, const PetscReal moments[], const PetscReal extinction[],
+                                    PetscBool homogeneous, VetchTransportOutput output) {
+  return VetchTransportApply(
+      sys->transport, (VetchTransportInput){moments, extinction, VetchStretch(sys), homogeneous, sys->t}, output);
+}
+
+static PetscErrorCode SettleGas(const VetchSystem *sys, PetscInt b, PetscBool settle, PetscReal tolerance,
+                                PetscReal unknowns[]) {
+  PetscReal *gas = VetchCells(sys, b, VETCH_CELL_GAS),
+            *packed = VetchPart(sys, unknowns, sys->num_unknowns, b) + sys->num_moments;
+
+  PetscFunctionBeginUser;
+  if (settle) PetscCall(VetchGasSettle(sys, b, sys->lagged ? 0 : tolerance));
+  if (sys->model->opacity_depends_on_temperature && (sys->lagged || !settle))
+    PetscCall(VetchGasOpacity(sys, b, gas, &sys->point));
+  for (PetscInt i = 0; i < sys->grid->block_cells; i++, packed += sys->num_unknowns) {
+    *packed = gas[i] * (1 / sys->gas_unit);
+    gas[i] = *packed * sys->gas_unit;  // the same but for underflow, which must not tell the two apart
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode VetchSystemMovePoint(VetchSystem *sys, Vec unknowns, PetscBool settle, PetscReal tolerance) {
-  const PetscInt n = sys->grid->block_cells;
-  const bool     varies = sys->model->opacity_depends_on_temperature;
-  PetscReal     *u;
+  const bool has_laws = sys->balanced && sys->balanced->kept_extinction;
+  PetscReal *u;
 
   PetscFunctionBeginUser;
   PetscCall(VecGetArray(unknowns, &u));
-  for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    PetscReal *gas = VetchCells(sys, b, VETCH_CELL_GAS),
-              *packed = VetchPart(sys, u, VETCH_UNKNOWNS, b) + VETCH_UNKNOWN_GAS;
-    VetchSystemUnpack(sys, u, b, VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b), gas);
-    if (settle) PetscCall(VetchGasSettle(sys, b, sys->lagged ? 0 : tolerance));
-    if (varies && (sys->lagged || !settle)) PetscCall(VetchGasOpacity(sys, b, gas, &sys->point));
-
-    for (PetscInt i = 0; i < n; i++) {
-      packed[VETCH_UNKNOWNS * i] = gas[i] * (1 / sys->gas_unit);
-      gas[i] =
-          packed[VETCH_UNKNOWNS * i] * sys->gas_unit;  // the same but for underflow, which must not tell the two apart
-    }
-  }
+  for (PetscInt b = 0; b < sys->grid->num_blocks; b++)
+    VetchSystemUnpack(sys, u, b, VetchMomentsOf(sys, &sys->point, b), VetchCells(sys, b, VETCH_CELL_GAS));
+  // Moving gas sees the flux, which follows from the new E.
+  if (has_laws && sys->moving)
+    PetscCall(VetchSystemTransport(sys, sys->point.moments, sys->point.extinction, PETSC_FALSE,
+                                   (VetchTransportOutput){.terms = sys->terms}));
+  for (PetscInt b = 0; b < sys->grid->num_blocks; b++) PetscCall(SettleGas(sys, b, settle, tolerance, u));
   PetscCall(VecRestoreArray(unknowns, &u));
   PetscCall(VetchSystemFindFronts(sys));
+  if (sys->balanced && (!has_laws || sys->model->opacity_depends_on_temperature))
+    PetscCall(VetchBalancedKeepLaws(sys->balanced, sys->point.extinction));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) PetscCall(VetchGasLinearize(sys, b));
+  sys->scalar.current = false;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -32,33 +50,38 @@ static void SetRows(const VetchSystem *sys, PetscInt b, const VetchEvaluation *a
                     const PetscReal absorption[], const PetscReal gas[]) {
   const VetchEos   eos = sys->model->eos;
   const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *cells = VetchCells(sys, b, 0), *moments = VetchPart(sys, at->moments, VETCH_RAD_FIELDS, b);
-  const PetscReal *force = terms + VETCH_TERM_FORCE * n, *base = cells + VETCH_CELL_LIGHT_BASE * n;
-  const PetscReal  shift = sys->shift, implicit = sys->model->method.implicit_work;
-  PetscReal *restrict rows = sys->scratch;
+  const PetscReal *cells = VetchCells(sys, b, 0), *moments = VetchMomentsOf(sys, at, b),
+                  *flux = VetchFluxOf(sys, moments, terms);
+  const PetscReal *force = terms + VETCH_TERM_FORCE * n, *base = cells + VETCH_CELL_LIGHT_BASE * n,
+                  *shift = cells + VETCH_CELL_SHIFT * n;
+  const PetscReal implicit = sys->model->method.implicit_work;
+  PetscReal      *rows = sys->scratch, *gas_row = VetchScratch(sys, sys->num_moments);
 
 #pragma GCC ivdep
   for (PetscInt i = 0; i < n; i++) {
-    const VetchResponse response = VetchResponseOf(shift, cells[VETCH_CELL_COOLING_SLOPE * n + i]);
+    const VetchResponse response = VetchResponseAt(cells, n, i);
     const PetscReal     glow = VetchThermalAt(eos, cells[VETCH_CELL_DENSITY * n + i], gas[i]).glow,
-                    moving = VetchShiftAt(cells, moments, n, i);
+                    moving = VetchShiftAt(cells, moments, flux, n, i);
     const PetscReal q = absorption[i] * (moments[i] - glow + implicit * moving),
                     late = absorption[i] * (1 - implicit) * moving;
-    const PetscReal gain = shift * (gas[i] - cells[VETCH_CELL_GAS_BASE * n + i]) - cells[VETCH_CELL_HEATING * n + i];
-    rows[i] = shift * (moments[i] - base[i]) + terms[i] + VetchWorkAt(cells, force, n, i) -
+    const PetscReal gain = shift[i] * (gas[i] - cells[VETCH_CELL_GAS_BASE * n + i]) - cells[VETCH_CELL_HEATING * n + i];
+    rows[i] = shift[i] * (moments[i] - base[i]) + terms[i] + VetchWorkAt(cells, force, n, i) -
               cells[VETCH_CELL_EMISSION * n + i] + late + response.kept * q + response.returned * gain;
-    rows[VETCH_UNKNOWN_GAS * n + i] = gain - q;
+    gas_row[i] = gain - q;
   }
-  for (PetscInt i = n; i < VETCH_RAD_FIELDS * n; i++)
-    rows[i] = shift * (moments[i] - base[i]) + terms[i] + force[i - n];
+  for (PetscInt f = n; f < sys->num_moments * n; f += n) {
+#pragma GCC ivdep
+    for (PetscInt i = 0; i < n; i++)
+      rows[f + i] = shift[i] * (moments[f + i] - base[f + i]) + terms[f + i] + force[f - n + i];
+  }
 }
 
 // Evaluates the moments and, if they depend on the gas, the opacities.
 static PetscErrorCode LoadTrial(VetchSystem *sys, const PetscReal u[]) {
   PetscFunctionBeginUser;
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    PetscReal *gas = VetchScratch(sys, VETCH_UNKNOWN_GAS);
-    VetchSystemUnpack(sys, u, b, VetchPart(sys, sys->trial.moments, VETCH_RAD_FIELDS, b), gas);
+    PetscReal *gas = VetchScratch(sys, sys->num_moments);
+    VetchSystemUnpack(sys, u, b, VetchMomentsOf(sys, &sys->trial, b), gas);
     if (sys->model->opacity_depends_on_temperature) PetscCall(VetchGasOpacity(sys, b, gas, &sys->trial));
     PetscCall(VetchFrontClear(sys, b, gas, &sys->trial));
   }
@@ -88,8 +111,10 @@ static void FinishBlock(void *ctx, PetscInt b, PetscReal terms[]) {
   SetRows(sys, b, at, terms, VetchPart(sys, absorption, 1, b),
           request->at_point ? VetchCells(sys, b, VETCH_CELL_GAS) : VetchSystemGasOf(sys, request->unknowns, b));
   VetchSystemStoreRows(sys, b, sys->scratch, !request->at_point, request->residual);
-  sys->largest_row = VetchMax(sys->largest_row, sys->grid->blocks[b].dx[0] *
-                                                    LargestOf(VETCH_RAD_FIELDS * sys->grid->block_cells, sys->scratch));
+  if (sys->cycle)
+    sys->largest_row =
+        VetchMax(sys->largest_row,
+                 sys->grid->blocks[b].dx[0] * LargestOf(VETCH_RAD_FIELDS * sys->grid->block_cells, sys->scratch));
 }
 
 PetscErrorCode VetchSystemResidual(VetchSystem *sys, PetscBool at_point, Vec unknowns, Vec residual) {
@@ -104,8 +129,8 @@ PetscErrorCode VetchSystemResidual(VetchSystem *sys, PetscBool at_point, Vec unk
   sys->proposed = PETSC_FALSE;
   sys->largest_row = 0;
   if (!at_point) PetscCall(LoadTrial(sys, request.unknowns));
-  PetscCall(VetchTransportApply(
-      sys->transport, (VetchTransportInput){at->moments, extinction, PETSC_FALSE, sys->t},
+  PetscCall(VetchSystemTransport(
+      sys, at->moments, extinction, PETSC_FALSE,
       (VetchTransportOutput){at_point ? sys->terms : NULL, at_point ? &sys->edge : NULL, FinishBlock, &request}));
   PetscCall(VecRestoreArrayRead(unknowns, &request.unknowns));
 

@@ -1,92 +1,124 @@
 // The weights of the residual's rows. A row is judged against the local size of its unknown, so that faint gas
-// converges beside bright gas. That size includes the change that one multigrid cycle proposes: it tells which dark
-// cells the light is about to reach, and how much of the bright cells' error the solver will spread to them.
+// converges beside bright gas. A cell that the light is about to reach must not count as dark, though. So no cell is
+// taken as fainter than the largest change that the rows ask for, a floor that sinks as they converge. The ap flux's
+// rows tell too little of that change, and it uses the one that its multigrid proposes for each cell instead.
 #include "radiation/system/system.h"
 
 #define FAINTEST 1e-20      // relative to the brightest cell; fainter light is judged against this
-#define FAINTEST_HLLE 1e-8  // the same without a multigrid cycle to go by
-#define NEIGHBOR_FORCE \
-  1e-4  // the flux rows round at the neighbours' pressure, and so are judged against this much of it
+#define FAINTEST_HLLE 1e-8  // the same for a flux that has no multigrid
+// The flux rows round at the neighbours' pressure, and so are judged against this much of it.
+#define NEIGHBOR_FORCE 1e-4
 
-// Estimates of the rows' diagonals in one cell.
-typedef struct {
-  PetscReal transport, energy, flux;
-} Diagonals;
+enum { NEARBY, TRANSPORT };  // scratch fields
 
-static inline Diagonals DiagonalsOf(const PetscReal per_width[3], PetscReal shift, PetscReal kept_absorption,
-                                    PetscReal extinction, bool hlle) {
-  const PetscReal speed = VETCH_ISOTROPIC_SPEED, free = speed * (per_width[0] + per_width[1] + per_width[2]);
-  PetscReal       transport = 0;
-#pragma GCC unroll 3
-  for (int axis = 0; axis < 3; axis++)
-    transport += speed * per_width[axis] * VetchTransmission(speed * per_width[axis] + DBL_MIN, extinction);
-  return (Diagonals){transport, shift + kept_absorption + transport, shift + free + (hlle ? extinction : 0)};
+static PetscReal FreeDiagonal(const VetchSystem *sys, PetscInt b) {
+  PetscReal sum = 0;
+  for (int axis = 0; axis < sys->grid->spec.dim; axis++) sum += VETCH_ISOTROPIC_SPEED / sys->grid->blocks[b].dx[axis];
+  return sum;
 }
 
-static void PerWidth(const VetchSystem *sys, PetscInt b, PetscReal per_width[3]) {
-  for (int axis = 0; axis < 3; axis++)
-    per_width[axis] = axis < sys->grid->spec.dim ? 1 / sys->grid->blocks[b].dx[axis] : 0;
-}
-
-// Without multigrid, the change that a cell's own row asks for.
-static void GuessChange(const VetchSystem *sys, PetscInt b, const PetscReal residual[], PetscReal change[]) {
-  const PetscInt n = sys->grid->block_cells;
-  PetscReal      per_width[3];
-  PerWidth(sys, b, per_width);
-  for (PetscInt i = 0, c = b * n; i < n; i++, c++) {
-    const PetscReal kept = VetchResponseOf(sys->shift, VetchCells(sys, b, VETCH_CELL_COOLING_SLOPE)[i]).kept;
-    const Diagonals d =
-        DiagonalsOf(per_width, sys->shift, kept * sys->point.absorption[c], sys->point.extinction[c], true);
-    change[i] = fabs(residual[VETCH_UNKNOWNS * (size_t)c]) / d.energy;
+// The transport's part of the energy row's diagonal.
+static const PetscReal *TransportDiagonal(const VetchSystem *sys, PetscInt b) {
+  const PetscReal *extinction = VetchPart(sys, sys->point.extinction, 1, b);
+  PetscReal *restrict diagonal = VetchScratch(sys, TRANSPORT);
+  if (sys->balanced) VetchBalancedDiagonal(sys->balanced, b, diagonal);
+  for (int axis = 0; axis < sys->grid->spec.dim && !sys->balanced; axis++) {
+    const PetscReal free = VETCH_ISOTROPIC_SPEED / sys->grid->blocks[b].dx[axis];
+    for (PetscInt i = 0, n = sys->grid->block_cells; i < n; i++)
+      diagonal[i] = (axis ? diagonal[i] : 0) + free * VetchTransmission(free, extinction[i]);
   }
+  return diagonal;
 }
 
-typedef struct {
-  PetscReal scale, change;
-} Largest;
+// Over the box's volume, per unit ct: the energy rows, their answer to a uniform E, and what they are compared with.
+enum { BOX_ROWS, BOX_SINK, BOX_FLOW, BOX_GAS, BOX_SUMS };
+enum { MOST_SCALE, MOST_CHANGE, EXTREMES };
 
-// Leaves the size of the proposed change of E where the energy's weight will go.
-static void SetScale(const VetchSystem *sys, PetscInt b, const PetscReal residual[], Largest *largest) {
-  const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *m = VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b);
-  PetscReal *restrict scale = VetchPart(sys, sys->scale, 1, b), *restrict change =
-                                                                    VetchCells(sys, b, VETCH_CELL_ENERGY_WEIGHT);
-  PetscReal most = largest->scale, most_change = largest->change;
+// Leaves the size of the change of E that the row asks for where the energy's weight will go.
+static void SetScale(const VetchSystem *sys, PetscInt b, const PetscReal residual[], PetscReal box[BOX_SUMS],
+                     PetscReal most[EXTREMES]) {
+  const PetscInt   n = sys->grid->block_cells, stride = sys->num_unknowns;
+  const PetscReal *moments = VetchMomentsOf(sys, &sys->point, b), *rows = VetchPart(sys, residual, stride, b),
+                  *absorption = VetchPart(sys, sys->point.absorption, 1, b), *transport = TransportDiagonal(sys, b);
+  const PetscReal span = 1 / sys->shift, per_step = 1 / (VETCH_C * sys->step->dt);
+  PetscReal      *cells = VetchCells(sys, b, 0), *change = cells + VETCH_CELL_ENERGY_WEIGHT * n;
+  PetscReal *restrict scale = VetchPart(sys, sys->scale, 1, b);
+  PetscReal sum = 0, sinks = 0, flow = 0, gas = 0, most_scale = most[MOST_SCALE], most_change = most[MOST_CHANGE];
 
-  if (!sys->cycle) GuessChange(sys, b, residual, change);
-  for (PetscInt i = 0; i < n && sys->cycle; i++)
-    change[i] = fabs(VetchPart(sys, sys->trial.moments, VETCH_RAD_FIELDS, b)[i]);
-#pragma omp simd reduction(max : most, most_change)
+#pragma omp simd reduction(+ : sum, sinks, flow, gas)
   for (PetscInt i = 0; i < n; i++) {
-    scale[i] =
-        change[i] + VetchMax(VetchMax(fabs(m[i]), fabs(m[n + i])), VetchMax(fabs(m[2 * n + i]), fabs(m[3 * n + i])));
-    most = VetchMax(most, scale[i]);
+    const PetscReal shift = cells[VETCH_CELL_SHIFT * n + i], e = cells[VETCH_CELL_GAS * n + i];
+    const PetscReal sink = shift + VetchResponseAt(cells, n, i).kept * absorption[i];
+    const PetscReal exchange = shift * (e - cells[VETCH_CELL_GAS_BASE * n + i]) - cells[VETCH_CELL_HEATING * n + i];
+    change[i] = fabs(rows[stride * i]) / (sink + transport[i]);
+    sum += rows[stride * i] / (shift * span);
+    sinks += sink;
+    flow += per_step * fabs(moments[i]) + fabs(exchange) + cells[VETCH_CELL_EMISSION * n + i];
+    gas += shift * fabs(e);
+  }
+  for (PetscInt i = 0; i < n && sys->cycle; i++) change[i] = fabs(VetchMomentsOf(sys, &sys->trial, b)[i]);
+  for (PetscInt i = 0; i < n; i++) scale[i] = fabs(moments[i]);
+  for (PetscInt f = n; f < sys->num_moments * n; f += n) {
+    for (PetscInt i = 0; i < n; i++) scale[i] = VetchMax(scale[i], fabs(moments[f + i]));
+  }
+#pragma omp simd reduction(max : most_scale, most_change)
+  for (PetscInt i = 0; i < n; i++) {
+    scale[i] += change[i];
+    most_scale = VetchMax(most_scale, scale[i]);
     most_change = VetchMax(most_change, change[i]);
   }
-  *largest = (Largest){most, most_change};
+  const PetscReal volume = sys->grid->blocks[b].cell_volume;
+  box[BOX_ROWS] += volume * sum;
+  box[BOX_SINK] += volume * (sinks + n / VetchLongestSide(&sys->grid->spec));
+  box[BOX_FLOW] += volume * flow;
+  box[BOX_GAS] += volume * gas;
+  most[MOST_SCALE] = most_scale;
+  most[MOST_CHANGE] = most_change;
+}
+
+// In thin gas a cell's own row asks for far less than a smooth error needs, and the sum over the box tells more.
+static PetscReal Faintest(const VetchSystem *sys, const PetscReal box[BOX_SUMS], const PetscReal most[EXTREMES]) {
+  if (sys->cycle) return FAINTEST * most[MOST_SCALE];
+  if (!sys->balanced) return FAINTEST_HLLE * most[MOST_SCALE] + most[MOST_CHANGE];
+  return FAINTEST * most[MOST_SCALE] + VetchMax(most[MOST_CHANGE], fabs(box[BOX_ROWS]) / box[BOX_SINK]);
 }
 
 enum { SUM_RESIDUAL, SUM_CHANGE, SUM_SCALE, SUM_NONLINEAR, SUM_GAS_CHANGE, SUMS };
 
-static void SetWeights(const VetchSystem *sys, PetscInt b, PetscReal faintest, PetscReal sums[SUMS]) {
-  const VetchEos   eos = sys->model->eos;
-  const PetscInt   n = sys->grid->block_cells;
-  const bool       hlle = !sys->cycle;
-  const PetscReal *absorption = VetchPart(sys, sys->point.absorption, 1, b),
-                  *extinction = VetchPart(sys, sys->point.extinction, 1, b);
-  const PetscReal *scale = VetchPart(sys, sys->scale, 1, b), *nearby = sys->scratch, shift = sys->shift;
-  const PetscReal  mean = 1 / sqrt((PetscReal)sys->grid->global_blocks * n), curved = eos.type == VETCH_EOS_IDEAL;
-  PetscReal       *cells = VetchCells(sys, b, 0), per_width[3], changes = 0, scales = 0, nonlinear = 0, gas_changes = 0;
+static PetscReal MeanWeight(const VetchSystem *sys) {
+  return 1 / sqrt((PetscReal)sys->grid->global_blocks * sys->grid->block_cells);
+}
 
-  PerWidth(sys, b, per_width);
-  VetchSystemLargestNearby(sys, b, sys->scratch);
+static void SetFluxWeights(const VetchSystem *sys, PetscInt b, const PetscReal nearby[]) {
+  const PetscReal *scale = VetchPart(sys, sys->scale, 1, b), *shift = VetchCells(sys, b, VETCH_CELL_SHIFT),
+                  *extinction = VetchPart(sys, sys->point.extinction, 1, b);
+  const PetscReal free = FreeDiagonal(sys, b), central_drag = !sys->cycle, mean = MeanWeight(sys),
+                  faintest = sys->faintest;
+  PetscReal *restrict weight = VetchCells(sys, b, VETCH_CELL_FLUX_WEIGHT);
+  for (PetscInt i = 0, n = sys->grid->block_cells; i < n; i++)
+    weight[i] =
+        mean / ((shift[i] + free + central_drag * extinction[i]) * (scale[i] + faintest + NEIGHBOR_FORCE * nearby[i]));
+}
+
+static void SetWeights(const VetchSystem *sys, PetscInt b, PetscReal sums[SUMS]) {
+  const PetscInt   n = sys->grid->block_cells;
+  const PetscReal *absorption = VetchPart(sys, sys->point.absorption, 1, b), *scale = VetchPart(sys, sys->scale, 1, b);
+  const PetscReal  mean = MeanWeight(sys), curved = sys->model->eos.type == VETCH_EOS_IDEAL, faintest = sys->faintest;
+  PetscReal       *cells = VetchCells(sys, b, 0), *nearby = VetchScratch(sys, NEARBY);
+  PetscReal        changes = 0, scales = 0, nonlinear = 0, gas_changes = 0;
+
+  // The balanced flux's terms have one sign, and so round at the cell's own light.
+  if (sys->balanced) memset(nearby, 0, n * sizeof *nearby);
+  else VetchSystemLargestNearby(sys, b, nearby);
+  if (!sys->balanced) SetFluxWeights(sys, b, nearby);
+  const PetscReal *transport = TransportDiagonal(sys, b);
 #pragma omp simd reduction(+ : changes, scales, nonlinear, gas_changes)
   for (PetscInt i = 0; i < n; i++) {
-    const VetchResponse r = VetchResponseOf(shift, cells[VETCH_CELL_COOLING_SLOPE * n + i]);
-    const Diagonals     d = DiagonalsOf(per_width, shift, r.kept * absorption[i], extinction[i], hlle);
-    const PetscReal     size = scale[i] + faintest, change = cells[VETCH_CELL_ENERGY_WEIGHT * n + i];
-    const PetscReal     weight = mean / (d.energy * size + 0.1 * d.transport * nearby[i]);
-    const PetscReal     gas_size = r.diagonal * fabs(cells[VETCH_CELL_GAS * n + i]) +
+    const VetchResponse r = VetchResponseAt(cells, n, i);
+    const PetscReal shift = cells[VETCH_CELL_SHIFT * n + i], diagonal = shift + r.kept * absorption[i] + transport[i];
+    const PetscReal size = scale[i] + faintest, change = cells[VETCH_CELL_ENERGY_WEIGHT * n + i];
+    const PetscReal weight = mean / (diagonal * size + 0.1 * transport[i] * nearby[i]);
+    const PetscReal gas_size = r.diagonal * fabs(cells[VETCH_CELL_GAS * n + i]) +
                                fabs(cells[VETCH_CELL_HEATING * n + i]) +
                                shift * (fabs(cells[VETCH_CELL_GAS_BASE * n + i]) + faintest);
     // The gas's answer to E bends once its energy changes by a fair fraction.
@@ -94,7 +126,6 @@ static void SetWeights(const VetchSystem *sys, PetscInt b, PetscReal faintest, P
     const PetscReal remainder =
         curved * weight * r.kept * absorption[i] * change * bend * (fabs(r.returned) + bend * bend);
     cells[VETCH_CELL_ENERGY_WEIGHT * n + i] = weight;
-    cells[VETCH_CELL_FLUX_WEIGHT * n + i] = mean / (d.flux * (size + NEIGHBOR_FORCE * nearby[i]));
     cells[VETCH_CELL_GAS_WEIGHT * n + i] = mean / (gas_size + absorption[i] * size);
     changes += change;
     scales += size;
@@ -107,42 +138,45 @@ static void SetWeights(const VetchSystem *sys, PetscInt b, PetscReal faintest, P
   sums[SUM_GAS_CHANGE] += gas_changes * mean * mean;
 }
 
-static PetscReal ApplyWeights(const VetchSystem *sys, PetscInt b, PetscReal residual[]) {
-  const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *weights = VetchCells(sys, b, VETCH_CELL_ENERGY_WEIGHT);
-  PetscReal       *r = VetchPart(sys, residual, VETCH_UNKNOWNS, b), sum = 0;
-  for (PetscInt i = 0; i < n; i++, r += VETCH_UNKNOWNS) {
-    PetscReal squares = 0;
+VETCH_INLINE PetscReal ApplyWeights(int num_moments, PetscInt n, const PetscReal weights[], PetscReal *restrict rows) {
+  PetscReal sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (PetscInt i = 0; i < n; i++) {
 #pragma GCC unroll 5
-    for (int f = 0; f < VETCH_UNKNOWNS; f++) {
-      r[f] *= weights[VetchWeightOf(f) * n + i];
-      squares += r[f] * r[f];
+    for (int f = 0; f <= num_moments; f++) {
+      const PetscReal row = rows[(num_moments + 1) * i + f] * weights[VetchWeightOf(f, num_moments) * n + i];
+      rows[(num_moments + 1) * i + f] = row;
+      sum += row * row;
     }
-    sum += squares;
   }
   return sum;
 }
 
 PetscErrorCode VetchSystemWeigh(VetchSystem *sys, Vec residual, VetchProgress *progress) {
-  Largest   largest = {0};
-  PetscReal sums[SUMS] = {0}, *r;
+  const MPI_Comm comm = sys->grid->comm;
+  PetscReal      most[EXTREMES] = {0}, box[BOX_SUMS] = {[BOX_FLOW] = sys->edge.gross}, sums[SUMS] = {0}, *r;
 
   PetscFunctionBeginUser;
   if (sys->cycle) PetscCall(VetchSystemPropose(sys, residual));
   PetscCall(VecGetArray(residual, &r));
-  for (PetscInt b = 0; b < sys->grid->num_blocks; b++) SetScale(sys, b, r, &largest);
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &largest, 2, MPIU_REAL, MPI_MAX, sys->grid->comm));
-  sys->faintest =
-      VetchMax(sys->cycle ? FAINTEST * largest.scale : FAINTEST_HLLE * largest.scale + largest.change, 1e-150);
-  sys->change_unit = VetchUnitNear(largest.scale + sys->faintest) / VETCH_HEADROOM;
-  PetscCall(VetchHaloExchange(sys->near, sys->scale));
+  for (PetscInt b = 0; b < sys->grid->num_blocks; b++) SetScale(sys, b, r, box, most);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, EXTREMES, MPIU_REAL, MPI_MAX, comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, box, BOX_SUMS, MPIU_REAL, MPI_SUM, comm));
+  sys->faintest = VetchMax(Faintest(sys, box, most), 1e-150);
+  sys->change_unit = VetchUnitNear(most[MOST_SCALE] + sys->faintest) / VETCH_HEADROOM;
+  if (!sys->balanced) PetscCall(VetchHaloExchange(sys->near, sys->scale));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    SetWeights(sys, b, sys->faintest, sums);
-    sums[SUM_RESIDUAL] += ApplyWeights(sys, b, r);
+    SetWeights(sys, b, sums);
+    sums[SUM_RESIDUAL] +=
+        VETCH_BY_MOMENTS(sys, ApplyWeights, sys->grid->block_cells, VetchCells(sys, b, VETCH_CELL_ENERGY_WEIGHT),
+                         VetchPart(sys, r, sys->num_unknowns, b));
   }
   PetscCall(VecRestoreArray(residual, &r));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPIU_REAL, MPI_SUM, sys->grid->comm));
-  *progress = (VetchProgress){sqrt(sums[SUM_RESIDUAL]), sums[SUM_CHANGE] / sums[SUM_SCALE], sqrt(sums[SUM_NONLINEAR])};
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPIU_REAL, MPI_SUM, comm));
+  *progress = (VetchProgress){.residual = sqrt(sums[SUM_RESIDUAL]),
+                              .correction = sums[SUM_CHANGE] / sums[SUM_SCALE],
+                              .imbalance = VetchImbalance(box[BOX_ROWS], box[BOX_FLOW], box[BOX_GAS]),
+                              .nonlinearity = sqrt(sums[SUM_NONLINEAR])};
   if (sys->model->opacity_depends_on_temperature)
     progress->nonlinearity += progress->residual * (sys->frozen ? 0.01 : sqrt(sums[SUM_GAS_CHANGE]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -156,13 +190,12 @@ PetscErrorCode VetchSystemRelativeSize(const VetchSystem *sys, Vec change, Petsc
   *size = 0;
   PetscCall(VecGetArrayRead(change, &u));
   for (PetscInt c = 0; c < sys->num_cells; c++) {
-    const PetscReal *cells = VetchCells(sys, c / n, 0) + c % n, *own = u + VETCH_UNKNOWNS * (size_t)c;
-    const PetscReal  gas_size = fabs(cells[VETCH_CELL_GAS * n]), light = sys->scale[c] + sys->faintest;
-    const PetscReal  moment = VetchMax(VetchMax(fabs(own[0]), fabs(own[1])), VetchMax(fabs(own[2]), fabs(own[3])));
-    const PetscReal  reach =
-        light * sys->point.absorption[c] / VetchResponseOf(sys->shift, cells[VETCH_CELL_COOLING_SLOPE * n]).diagonal;
-    *size = VetchMax(*size, VetchMax(sys->unit * moment / light, sys->gas_unit * fabs(own[VETCH_UNKNOWN_GAS]) /
-                                                                     (gas_size + reach + sys->faintest)));
+    const PetscReal *cells = VetchCells(sys, c / n, 0), *own = u + sys->num_unknowns * (size_t)c;
+    const PetscReal  light = sys->scale[c] + sys->faintest;
+    const PetscReal  reach = light * sys->point.absorption[c] / VetchResponseAt(cells, n, c % n).diagonal;
+    const PetscReal  gas = fabs(cells[VETCH_CELL_GAS * n + c % n]) + reach + sys->faintest;
+    for (int f = 0; f < sys->num_moments; f++) *size = VetchMax(*size, sys->unit * fabs(own[f]) / light);
+    *size = VetchMax(*size, sys->gas_unit * fabs(own[sys->num_moments]) / gas);
   }
   PetscCall(VecRestoreArrayRead(change, &u));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, size, 1, MPIU_REAL, MPI_MAX, sys->grid->comm));

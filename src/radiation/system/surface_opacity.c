@@ -1,4 +1,4 @@
-// The skin of an opaque body. The ap flux takes the glow to be linear between two cells' centres, and so puts half a
+// The skin of an opaque body. The fluxes take the glow to be linear between two cells' centres, and so put half a
 // cell's optical depth behind a surface. But where the heat has not had time to diffuse that far, light leaves and
 // enters through a layer about one thermalisation length deep. Such a cell's extinction is scaled down to match, by a
 // factor fixed at the step's start. Cells with no much thinner neighbour, and resolved layers, keep theirs.
@@ -16,7 +16,7 @@ enum { EXTINCTION, GLOW };
 static void SetProfile(const VetchSystem *sys, PetscInt b, PetscReal *restrict profile) {
   const PetscInt   n = sys->grid->block_cells;
   const VetchEos   eos = sys->model->eos;
-  const PetscReal *cells = VetchCells(sys, b, 0), *E = VetchPart(sys, sys->point.moments, VETCH_RAD_FIELDS, b);
+  const PetscReal *cells = VetchCells(sys, b, 0), *E = VetchMomentsOf(sys, &sys->point, b);
   const PetscReal *absorption = VetchPart(sys, sys->point.absorption, 1, b),
                   *extinction = VetchPart(sys, sys->point.extinction, 1, b);
   const PetscReal width = sys->grid->blocks[b].dx[0];
@@ -47,7 +47,7 @@ static void FillSurface(const VetchSystem *sys, const VetchBlock *block, int fac
                         PetscReal thermal[]) {
   const VetchBoundaries  *boundaries = &sys->model->boundaries;
   const VetchBoundaryType type = boundaries->type[face];
-  if (VetchFaceKindFor(block, face, sys->coefficients.periodic) != VETCH_FACE_BOUNDARY) return;
+  if (VetchFaceKindFor(block, face, sys->periodic) != VETCH_FACE_BOUNDARY) return;
   const PetscReal inflow = boundaries->flux[face] / VETCH_C;
   if (type != VETCH_BC_VACUUM && type != VETCH_BC_MARSHAK && !(type == VETCH_BC_FLUX && inflow > 0)) return;
   VETCH_FOR_LAYER(ghost, v, VetchLayerInside(v, face % 2, -1)) {
@@ -70,12 +70,13 @@ static inline PetscReal Exposure(const PetscReal *sigma, PetscInt out) {
   return VetchMax(1 - CONTRAST * sigma[out] / (sigma[0] + DBL_MIN), 0) * (sigma[0] > 0);
 }
 
-// The depth behind a face with which the ap flux lets uniform gas radiate as it should: a black body gives c E / 4. A
-// cell that is exposed along several axes is a step in a slanting surface, whose area is less than its faces'.
-static inline PetscReal SurfaceDepth(PetscReal thermal, PetscReal exposed_axes) {
+// The depth behind a face with which uniform gas radiates as it should: a black body gives c E / 4. A cell that is
+// exposed along several axes is a step in a slanting surface, whose area is less than its faces'. The ap flux has a
+// resistance of its own there, since the cell's F is half the face's.
+static inline PetscReal SurfaceDepth(PetscReal thermal, PetscReal exposed_axes, bool ap) {
   const PetscReal a = VETCH_ISOTROPIC_SPEED,
                   flat = VetchMax(thermal + 2. / 3 - a, a / 2 + (2 / (3 * a) - 0.5) * thermal);
-  return flat * sqrt(VetchMax(exposed_axes, 1)) - a / 2;
+  return flat * sqrt(VetchMax(exposed_axes, 1)) - (ap ? a / 2 : 0);
 }
 
 // The factor that the face towards `out` asks for.
@@ -91,7 +92,7 @@ static PetscReal SkinFactor(const PetscReal *sigma, const PetscReal *glow, Petsc
 }
 
 static PetscReal CellSkin(const VetchBlock *block, int dim, const VetchTileShape *shape, const PetscReal *sigma,
-                          PetscReal thermal) {
+                          PetscReal thermal, bool ap) {
   PetscReal exposed_axes = 0, skin = 1;
   for (int axis = 0; axis < dim; axis++)
     exposed_axes += VetchMax(Exposure(sigma, shape->stride[axis]), Exposure(sigma, -shape->stride[axis]));
@@ -99,7 +100,7 @@ static PetscReal CellSkin(const VetchBlock *block, int dim, const VetchTileShape
     const PetscInt out = (2 * (face % 2) - 1) * shape->stride[face / 2];
     if (Exposure(sigma, out) > 0)
       skin = VetchMin(skin, SkinFactor(sigma, sigma + GLOW * shape->size, out, block->dx[face / 2] / 2,
-                                       SurfaceDepth(thermal, exposed_axes)));
+                                       SurfaceDepth(thermal, exposed_axes, ap)));
   }
   return skin;
 }
@@ -123,7 +124,8 @@ static void SetBlockSkin(const VetchSystem *sys, PetscInt b) {
       PetscReal least = sigma[i];
       for (int axis = 0; axis < dim; axis++)
         least = VetchMin(least, VetchMin(sigma[i - shape.stride[axis]], sigma[i + shape.stride[axis]]));
-      if (sigma[i] > CONTRAST * least) skin[i] = CellSkin(&sys->grid->blocks[b], dim, &shape, sigma + i, thermal[i]);
+      if (sigma[i] > CONTRAST * least)
+        skin[i] = CellSkin(&sys->grid->blocks[b], dim, &shape, sigma + i, thermal[i], !sys->balanced);
     }
   }
 }

@@ -4,7 +4,8 @@
 //   flux    df/ds + div(T E) + G
 //   energy  dE/ds + div f + q + work - emission
 //
-// A vector of unknowns holds E, f and e for each cell in turn, in units that make the largest near 1. The residual's
+// A vector of unknowns holds E, f and e for each cell in turn, in units that make the largest near 1. The balanced flux
+// solves the flux equation on the faces, and so has only E and e. The residual's
 // rows are the above with two changes, both fixed at the last linearisation point. The energy row has as much of the
 // gas row added as eliminates e there, which also removes the rounding error of a stiff q. And each row is divided by
 // its diagonal and by the local size of its unknown, so that the residual's norm is a mean relative error.
@@ -19,23 +20,25 @@
 #include "radiation/pc/stencil.h"
 #include "radiation/transport/transport.h"
 
-enum { VETCH_UNKNOWN_GAS = VETCH_RAD_FIELDS, VETCH_UNKNOWNS };
+enum { VETCH_MAX_UNKNOWNS = VETCH_RAD_FIELDS + 1 };  // in a cell; the gas's comes after the moments
 
 typedef enum {
+  // A VetchStartField: v / c, which is fixed through a step, and the base of each moment, as for the gas below
+  VETCH_CELL_BETA = VETCH_START_BETA,
+  VETCH_CELL_LIGHT_BASE = VETCH_START_LIGHT,
   // Fixed through a step
-  VETCH_CELL_BETA,                              // v / c
-  VETCH_CELL_BETA_DRIFT = VETCH_CELL_BETA + 3,  // beta.u
-  VETCH_CELL_WORK_BETA,                         // the work is (this + G inertia).G
+  VETCH_CELL_BETA_DRIFT = VETCH_START_FIELDS,  // beta.u
+  VETCH_CELL_WORK_BETA,                        // the work is (this + G inertia).G
   VETCH_CELL_INERTIA = VETCH_CELL_WORK_BETA + 3,
   VETCH_CELL_HEATING,
   VETCH_CELL_EMISSION,
   VETCH_CELL_SKIN,  // a factor on the extinction
   // Fixed through a stage
   VETCH_CELL_DENSITY,
-  VETCH_CELL_GAS_BASE,    // de/ds is shift (e - this)
-  VETCH_CELL_LIGHT_BASE,  // the same for each moment
+  VETCH_CELL_GAS_BASE,  // de/ds is shift (e - this)
+  VETCH_CELL_SHIFT,     // the stage's over the cell's stretch
   // At the linearisation point
-  VETCH_CELL_GAS = VETCH_CELL_LIGHT_BASE + VETCH_RAD_FIELDS,
+  VETCH_CELL_GAS,
   VETCH_CELL_FRONT,             // the least temperature at which the extinction is judged
   VETCH_CELL_COOLING_SLOPE,     // -dq/de
   VETCH_CELL_EXTINCTION_SLOPE,  // dsigma/de
@@ -50,7 +53,13 @@ typedef enum {
 } VetchCellField;
 
 // Which of the three weights, counted from the energy's, a row has.
-static inline int VetchWeightOf(int row) { return row == VETCH_RAD_ENERGY ? 0 : row == VETCH_UNKNOWN_GAS ? 2 : 1; }
+static inline int VetchWeightOf(int row, int num_moments) {
+  return row == VETCH_RAD_ENERGY ? 0 : row == num_moments ? 2 : 1;
+}
+
+// Calls an inline function with the number of moments as a constant first argument, so that its loops vectorise.
+#define VETCH_BY_MOMENTS(sys, function, ...) \
+  ((sys)->num_moments == 1 ? function(1, __VA_ARGS__) : function(VETCH_RAD_FIELDS, __VA_ARGS__))
 
 // The unknowns as fields in cgs, and what follows from them.
 typedef struct {
@@ -60,32 +69,53 @@ typedef struct {
 // How far the linearisation point is from the solution.
 typedef struct {
   PetscReal residual;      // its norm
-  PetscReal correction;    // the relative size of the step that one multigrid cycle proposes
+  PetscReal correction;    // the relative size of the step that the rows ask for
+  PetscReal imbalance;     // the energy that they leave unaccounted for, as in VetchRadiationReport
   PetscReal nonlinearity;  // the residual that an exact linear solve would leave, roughly
 } VetchProgress;
+
+// What answers the energy rows of the balanced flux.
+typedef struct {
+  VetchMultigrid multigrid;          // made on first use
+  PC             other;              // the user's choice in its place, or NULL
+  Mat            matrix;             // for that
+  Vec            rhs, answer, unit;  // the answer is E over the unit
+  bool           current;            // it has been set up at the point
+} VetchScalarSolver;
 
 typedef struct {
   const VetchRadiationModel *model;
   DM                         dm;
   const VetchGrid           *grid;
   PetscInt                   num_cells;
-  VetchCoefficients          coefficients;
+  int                        num_moments, num_unknowns;  // in a cell
+  PetscBool                  periodic[3];
   VetchTransport             transport;
-  VetchGraph                 cell_graph;  // made for an assembled matrix
-  VetchCycle                 cycle;       // NULL for the hlle flux, on which multigrid fails
-  VetchHalo                  near, far;   // of one field, one and two cells deep
-  VetchHalo                  pair;        // of two fields, one cell deep
+  VetchBalanced             *balanced;      // NULL for the other fluxes
+  VetchScalarSolver          scalar;        // its preconditioner
+  VetchCoefficients          coefficients;  // of the other fluxes
+  VetchGraph                 cell_graph;    // made for their assembled matrix
+  VetchCycle                 cycle;         // the ap flux's multigrid
+  VetchHalo                  near, far;     // of one field, one and two cells deep
+  VetchHalo                  pair;          // of two fields, one cell deep
 
   const VetchRadiationStep *step;
   const PetscReal          *closure;
   int                       order;     // in space
   PetscBool                 centered;  // the gas changes through the step, rather than before it
+  bool                      moving;    // some gas is
   PetscReal                 unit, gas_unit;
 
   PetscReal t, shift;  // of the stage; the shift is d(dU/ds)/dU
   PetscBool lagged;    // the emission is not linearised
   PetscBool frozen;    // nor are the opacities
   PetscBool held;      // and they stay those of the point
+
+  // The last stage lasts longer, by this factor, in cells that take the step by backward Euler. Until then the array
+  // holds the change of E that the rates at the step's start would make in the first stage.
+  PetscReal *stretch;
+  PetscReal  mean_stretch;
+  PetscInt64 stretched_cells;  // on all ranks
 
   PetscReal      *cells;
   PetscReal      *scale, faintest;  // the local size of E is their sum
@@ -120,6 +150,22 @@ static inline PetscReal *VetchScratch(const VetchSystem *sys, int field) {
   return sys->scratch + field * sys->grid->block_cells;
 }
 
+static inline PetscReal *VetchMomentsOf(const VetchSystem *sys, const VetchEvaluation *at, PetscInt block) {
+  return VetchPart(sys, at->moments, sys->num_moments, block);
+}
+// A block's three fields of f, given its moments and their transport terms.
+static inline PetscReal *VetchFluxOf(const VetchSystem *sys, const PetscReal moments[], const PetscReal terms[]) {
+  return (PetscReal *)(sys->balanced ? terms : moments) + VETCH_RAD_FLUX * sys->grid->block_cells;
+}
+static inline PetscReal *VetchPointFlux(const VetchSystem *sys, PetscInt block) {
+  return VetchFluxOf(sys, VetchMomentsOf(sys, &sys->point, block),
+                     VetchPart(sys, sys->terms, VETCH_TERM_FIELDS, block));
+}
+// NULL if no cell is stretched.
+static inline const PetscReal *VetchStretch(const VetchSystem *sys) {
+  return sys->stretched_cells ? sys->stretch : NULL;
+}
+
 // Room for the VetchMotionField of each cell, until the step's first solve.
 static inline PetscReal *VetchMotion(const VetchSystem *sys) { return sys->terms; }
 _Static_assert((int)VETCH_MOTION_FIELDS <= VETCH_TERM_FIELDS, "the motion must fit");
@@ -129,10 +175,11 @@ static inline PetscReal VetchDotAt(const PetscReal a[], const PetscReal b[], Pet
   return a[i] * b[i] + a[n + i] * b[n + i] + a[2 * n + i] * b[2 * n + i];
 }
 
-// E_0 - E for cell i of a block's cells and moments.
-static inline PetscReal VetchShiftAt(const PetscReal cells[], const PetscReal moments[], PetscInt n, PetscInt i) {
-  return VetchComovingShift(cells[VETCH_CELL_BETA_DRIFT * n + i], moments[VETCH_RAD_ENERGY * n + i],
-                            VetchDotAt(cells + VETCH_CELL_BETA * n, moments + VETCH_RAD_FLUX * n, n, i));
+// E_0 - E for cell i of a block.
+static inline PetscReal VetchShiftAt(const PetscReal cells[], const PetscReal E[], const PetscReal flux[], PetscInt n,
+                                     PetscInt i) {
+  return VetchComovingShift(cells[VETCH_CELL_BETA_DRIFT * n + i], E[i],
+                            VetchDotAt(cells + VETCH_CELL_BETA * n, flux, n, i));
 }
 
 // The work per unit ct, which is exactly the kinetic energy that a steady force G gives over the step.
@@ -154,6 +201,24 @@ static inline PetscReal VetchLimitedSlope(PetscReal shift, PetscReal cooling_slo
 static inline VetchResponse VetchResponseOf(PetscReal shift, PetscReal cooling_slope) {
   const PetscReal slope = VetchLimitedSlope(shift, cooling_slope), diagonal = shift + slope, inverse = 1 / diagonal;
   return (VetchResponse){diagonal, shift * inverse, slope * inverse};
+}
+
+static inline VetchResponse VetchResponseAt(const PetscReal cells[], PetscInt n, PetscInt i) {
+  return VetchResponseOf(cells[VETCH_CELL_SHIFT * n + i], cells[VETCH_CELL_COOLING_SLOPE * n + i]);
+}
+
+// What the gas in a cell gains for each unit by which its light is scaled.
+static inline PetscReal VetchGasResponse(const VetchSystem *sys, PetscInt block, PetscInt i) {
+  const PetscInt   n = sys->grid->block_cells;
+  const PetscReal *cells = VetchCells(sys, block, 0), gas = cells[VETCH_CELL_GAS * n + i];
+  const PetscReal  absorption = sys->point.absorption[block * n + i], E = VetchMomentsOf(sys, &sys->point, block)[i];
+  const PetscReal  cooling = absorption * VetchThermalAt(sys->model->eos, cells[VETCH_CELL_DENSITY * n + i], gas).dglow;
+  return VetchMin(absorption * E / (sys->shift + cooling), gas);
+}
+
+// The energy that is unaccounted for, beyond the rounding of the gas's, over the light's energy and what has flowed.
+static inline PetscReal VetchImbalance(PetscReal excess, PetscReal flow, PetscReal gas) {
+  return VetchMax(0, fabs(excess) - 8 * DBL_EPSILON * gas) / (flow + DBL_MIN);
 }
 
 // All below are collective unless they take a block.
@@ -182,23 +247,19 @@ PETSC_INTERN void VetchSystemStoreRows(const VetchSystem *sys, PetscInt block, c
 // first field.
 PETSC_INTERN void VetchSystemLargestNearby(const VetchSystem *sys, PetscInt block, PetscReal nearby[]);
 
-// begin.c
+// load.c
 // Takes in the step's fields, which it holds until VetchSystemRelease(), and sets the unknowns at the step's start.
 PETSC_INTERN PetscErrorCode VetchSystemBeginStep(VetchSystem *sys, const VetchRadiationStep *step, int order,
                                                  Vec unknowns);
 PETSC_INTERN PetscErrorCode VetchSystemRelease(VetchSystem *sys);
-// A stage this far into the step solves U - base = span dU/dt. The base moves on by `advance` times the last stage's
-// change.
-PETSC_INTERN PetscErrorCode VetchSystemBeginStage(VetchSystem *sys, PetscReal elapsed, PetscReal span,
-                                                  PetscReal advance);
 
-// skin.c
+// surface_opacity.c
 PETSC_INTERN PetscErrorCode VetchSystemSetSkin(VetchSystem *sys);
 
-// smoothness.c
+// limiter.c
 PETSC_INTERN PetscErrorCode VetchSystemSetSmoothness(VetchSystem *sys);
 
-// gas.c
+// gas_energy.c
 // Evaluates a block's opacities for the given internal energies.
 PETSC_INTERN PetscErrorCode VetchGasOpacity(const VetchSystem *sys, PetscInt block, const PetscReal gas[],
                                             const VetchEvaluation *into);
@@ -209,7 +270,7 @@ PETSC_INTERN PetscErrorCode VetchGasCurbOvershoot(const VetchSystem *sys, Vec un
 // Sets a block's slopes.
 PETSC_INTERN PetscErrorCode VetchGasLinearize(const VetchSystem *sys, PetscInt block);
 
-// front.c
+// front_opacity.c
 // Sets that least temperature at the point, and lowers the point's extinction to suit.
 PETSC_INTERN PetscErrorCode VetchSystemFindFronts(VetchSystem *sys);
 // Lowers the extinction that VetchGasOpacity() has given a block.
@@ -220,17 +281,25 @@ PETSC_INTERN PetscErrorCode VetchFrontClear(const VetchSystem *sys, PetscInt blo
 // Makes these unknowns the linearisation point, having first replaced their gas energy by its solution if `settle`.
 // Then comes VetchSystemResidual() at the point, and VetchSystemWeigh().
 PETSC_INTERN PetscErrorCode VetchSystemMovePoint(VetchSystem *sys, Vec unknowns, PetscBool settle, PetscReal tolerance);
+// The transport terms of some moments, at the stage's time.
+PETSC_INTERN PetscErrorCode VetchSystemTransport(const VetchSystem *sys, const PetscReal moments[],
+                                                 const PetscReal extinction[], PetscBool homogeneous,
+                                                 VetchTransportOutput output);
 // At the point the rows are left unweighted.
 PETSC_INTERN PetscErrorCode VetchSystemResidual(VetchSystem *sys, PetscBool at_point, Vec unknowns, Vec residual);
 
 // jacobian.c
 PETSC_INTERN PetscErrorCode VetchSystemApplyJacobian(VetchSystem *sys, Vec change, Vec result);
 // The same for the preconditioner's answer to some short rows, whose moments are the trial ones times a power of two.
-// Also gives those moments, in the unit of change.
-PETSC_INTERN PetscErrorCode VetchSystemApplyToTrial(VetchSystem *sys, const float rows[], PetscReal factor,
-                                                    float moments[], float result[]);
+// Also keeps those moments, in the form that VetchSystemAddKept() reads.
+PETSC_INTERN PetscErrorCode VetchSystemApplyToTrial(VetchSystem *sys, const float rows[], PetscReal factor, void *kept,
+                                                    float result[]);
+// The bytes that those take on this rank, and a way to add a multiple of a block's to its fields.
+PETSC_INTERN size_t VetchSystemKeptSize(const VetchSystem *sys);
+PETSC_INTERN void   VetchSystemAddKept(const VetchSystem *sys, const void *kept, PetscReal multiple, PetscInt block,
+                                       PetscReal moments[]);
 
-// weights.c
+// scaling.c
 // Chooses the rows' weights, and applies them to the residual at the point.
 PETSC_INTERN PetscErrorCode VetchSystemWeigh(VetchSystem *sys, Vec residual, VetchProgress *progress);
 // The largest entry of a change of the unknowns, relative to the local size of each.
@@ -242,27 +311,42 @@ PETSC_INTERN PetscErrorCode VetchSystemShorten(const VetchSystem *sys, Vec resid
 PETSC_INTERN PetscErrorCode VetchSystemKeptAbsorption(const VetchSystem *sys, const PetscReal **absorption);
 // Brings the multigrid to the point, and sets the trial moments to its answer to the unweighted residual there.
 PETSC_INTERN PetscErrorCode VetchSystemPropose(VetchSystem *sys, Vec residual);
-// Sets the trial moments to the multigrid's answer to short rows. NULL means those in the cycle's right-hand side.
+// Sets the trial moments to the multigrid's answer to short rows.
 PETSC_INTERN PetscErrorCode VetchSystemCycle(VetchSystem *sys, const float rows[]);
 // Replaces a block's weighted gas rows by the change of the gas that answers them, given that of E.
 PETSC_INTERN void           VetchSystemAnswerGas(const VetchSystem *sys, PetscInt block, const PetscReal energy[],
                                                  PetscReal gas[]);
 PETSC_INTERN PetscErrorCode VetchSystemPrecondition(VetchSystem *sys, Vec residual, Vec change);
 
+// scalar.c
+// Sets the trial E to the preconditioner's answer to the weighted energy rows that it holds.
+PETSC_INTERN PetscErrorCode VetchScalarSolve(VetchSystem *sys);
+PETSC_INTERN PetscErrorCode VetchScalarSolverClear(VetchScalarSolver *scalar);
+
 // assemble.c
 PETSC_INTERN PetscErrorCode VetchSystemCreateMatrix(VetchSystem *sys, Mat *matrix);
 PETSC_INTERN PetscErrorCode VetchSystemAssemble(VetchSystem *sys, Mat matrix);
 
-// ringing.c
-// The relative change up to the point, over the box or in its worst cell: of the light in this step, or of the gas in
-// this stage.
-PETSC_INTERN PetscErrorCode VetchSystemStageChange(const VetchSystem *sys, PetscReal *change);
+// stages.c
+// A stage this far into the step solves U - base = span dU/dt.
+PETSC_INTERN PetscErrorCode VetchSystemBeginStage(VetchSystem *sys, PetscReal elapsed, PetscReal span);
+// Adds the point, which is a solved stage, to the step's integrals as lasting for this long. For a stage to follow, the
+// base moves on by `advance` times this one's change.
+PETSC_INTERN PetscErrorCode VetchSystemEndStage(VetchSystem *sys, PetscReal duration, PetscReal advance);
 
-// finish.c
-// Adds the point, which is a solved stage, to the step's integrals as lasting for this long.
-PETSC_INTERN PetscErrorCode VetchSystemIntegrate(VetchSystem *sys, PetscReal duration);
+// order_switch.c
+// Notes the unweighted residual at the start of the first of two stages.
+PETSC_INTERN PetscErrorCode VetchSystemNoteStart(VetchSystem *sys, Vec residual);
+// Once that stage is solved, stretches the cells that need backward Euler, by at most this factor.
+PETSC_INTERN PetscErrorCode VetchSystemChooseOrder(VetchSystem *sys, PetscReal full_stretch);
 
-// Writes the step's result, positive and conservative whatever the solver's tolerance.
-PETSC_INTERN PetscErrorCode VetchSystemFinishStep(VetchSystem *sys, Vec unknowns, VetchTally *tally, VetchFault *fault);
+// deficits.c
+// Makes the point's light and gas positive with energy from neighbours, until a share of all the light is left unpaid.
+PETSC_INTERN PetscErrorCode VetchSystemPayDeficits(VetchSystem *sys, const PetscReal old_gas[], PetscReal unpaid_share);
+
+// conserve.c
+// Writes the step's result, which is the point unless other unknowns are given. The report brings the tolerance.
+PETSC_INTERN PetscErrorCode VetchSystemFinishStep(VetchSystem *sys, Vec unknowns, VetchTally *tally,
+                                                  VetchRadiationReport *report, VetchFault *fault);
 
 #endif

@@ -94,9 +94,7 @@ void VetchEdgeFinishFluxes(const VetchEdge *edge, const VetchAxisView *v, VetchE
         : type == VETCH_BC_FIXED
             ? VetchFluxAp(MediumAt(v, at.index), Inside(edge, v, at.index), (VetchFaceState){0}, 0).energy
             : Outward(edge) * v->out_energy[face];
-    const PetscReal outward = Outward(edge) * v->out_energy[face];
-    flow->net -= area * outward;
-    flow->gross += area * (fabs(leaking) + fabs(outward - leaking));
-    flow->leaking += area * VetchMax(leaking, 0);
+    VetchEdgeFlowAdd(flow, v->stretch ? area * v->stretch[at.index] : area, Outward(edge) * v->out_energy[face],
+                     leaking);
   }
 }

@@ -41,7 +41,7 @@ typedef struct {
   PetscReal        width, per_box;  // a cell's along the axis; the inverse of the box's length along x
   float           *tensor[3], *drift, *smooth, *start_depth;
   const PetscReal *escape;  // with no ghost cells
-  PetscReal       *energy, *flux[3], *extinction;
+  PetscReal       *energy, *flux[3], *extinction, *stretch;
   PetscReal       *out_energy, *out_momentum[3], *out_comoving;
 } VetchAxisView;
 

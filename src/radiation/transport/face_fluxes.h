@@ -3,10 +3,7 @@
 #define VETCH_RADIATION_TRANSPORT_FACE_FLUXES_H
 
 #include "physics/flux.h"
-#include "radiation/transport/transport.h"
-
-// Fluxes have one field for each moment, and then the comoving flux.
-enum { VETCH_FACE_COMOVING = VETCH_RAD_FIELDS, VETCH_FACE_FIELDS };
+#include "radiation/transport/terms.h"
 
 typedef struct {
   VetchFluxType  flux;
