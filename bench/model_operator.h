@@ -83,8 +83,9 @@ static inline void ModelCenter(const VetchGrid *grid, const VetchBlock *block, c
                                PetscReal x[3]) {
   VetchCellCenter(block, cell[0], cell[1], cell[2], x);
   for (int axis = 0; axis < grid->spec.dim; axis++) {
-    if (coarser) x[axis] = (floor(x[axis] / (2 * block->dx[axis])) + 0.5) * 2 * block->dx[axis];
-    if (grid->spec.periodic[axis]) x[axis] -= floor(x[axis]);
+    const PetscReal lower = grid->spec.lower[axis], side = grid->spec.upper[axis] - lower, width = 2 * block->dx[axis];
+    if (coarser) x[axis] = lower + (floor((x[axis] - lower) / width) + 0.5) * width;
+    if (grid->spec.periodic[axis]) x[axis] -= side * floor((x[axis] - lower) / side);
   }
 }
 

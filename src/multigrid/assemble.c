@@ -1,50 +1,74 @@
 // The operator as a matrix, for PETSc's own solvers.
 #include "multigrid/operator.h"
 
-static PetscErrorCode CreateMatrix(const VetchGraph *graph, Mat *matrix) {
-  const PetscInt n = graph->num_nodes;
-  PetscInt      *local, *remote;
+// A cell has a link for each face, or several where it borders finer cells.
+static PetscErrorCode CreateMatrix(const VetchSeams *seams, Mat *matrix) {
+  const VetchGrid *grid = seams->grid;
+  const PetscInt   n = seams->num_cells;
+  PetscInt        *local, *remote;
 
   PetscFunctionBeginUser;
   PetscCall(PetscCalloc2(n, &local, n, &remote));
-  for (PetscInt i = 0; i < n; i++) {
-    for (PetscInt l = graph->first_link[i]; l < graph->first_link[i + 1]; l++)
-      (graph->links[l].to < n ? local : remote)[i]++;
-    local[i] = PetscMin(local[i] + 1, n);
+  for (PetscInt b = 0; b < grid->num_blocks; b++) {
+    for (int face = 0; face < 2 * grid->spec.dim; face++) {
+      const PetscInt first = seams->first[6 * b + face], per_cell = VetchSeamsPerCell(seams, b, face);
+      for (PetscInt s = first; s < seams->first[6 * b + face + 1]; s++) {
+        const PetscInt i = b * grid->block_cells + seams->face_cells[face][(s - first) / per_cell];
+        if (seams->to[s] >= n) remote[i]++;
+        else if (per_cell > 1) local[i]++;
+      }
+    }
   }
-  PetscCall(MatCreateAIJ(graph->comm, n, n, PETSC_DETERMINE, PETSC_DETERMINE, 0, local, 0, remote, matrix));
+  for (PetscInt i = 0; i < n; i++) local[i] = PetscMin(local[i] + 2 * grid->spec.dim + 1, n);
+  PetscCall(MatCreateAIJ(grid->comm, n, n, PETSC_DETERMINE, PETSC_DETERMINE, 0, local, 0, remote, matrix));
   PetscCall(PetscFree2(local, remote));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// `rows` holds the global numbers of the cells and the ghosts.
+static PetscErrorCode AddBlock(const VetchSeams *seams, const VetchNetwork *block, PetscInt first_cell,
+                               const PetscInt rows[], Mat matrix) {
+  enum { MOST_ENTRIES = 1 + 6 * 4 };
+
+  PetscFunctionBeginUser;
+  for (PetscInt c = 0; c < block->num_nodes; c++) {
+    PetscInt  columns[MOST_ENTRIES] = {rows[first_cell + c]}, count = 1;
+    PetscReal values[MOST_ENTRIES] = {block->sink[c]};
+    for (PetscInt l = block->first[c]; l < block->first[c + 1]; l++) {
+      const PetscInt to = block->to[l];
+      values[0] += block->rates[l].out;
+      if (VetchIsOutlet(to)) continue;
+      columns[count] = rows[to < 0 ? seams->to[VetchOuterOf(to)] : first_cell + to];
+      values[count++] = -block->rates[l].in;
+    }
+    PetscCall(MatSetValues(matrix, 1, columns, count, columns, values, ADD_VALUES));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode VetchOperatorAssemble(DM dm, const PetscBool periodic[3], VetchOperator A, Mat *matrix) {
-  const VetchGrid   *grid;
-  VetchGraph         graph;
-  VetchFaceCoupling *couplings;
-  PetscReal         *diagonal;
-  PetscInt          *rows;
+  const VetchGrid    *grid;
+  VetchSeams          seams;
+  VetchOperatorReader reader;
+  PetscInt           *rows;
 
   PetscFunctionBeginUser;
   PetscCall(VetchMeshGetGrid(dm, &grid));
-  PetscCall(VetchGraphOfCells(dm, periodic, false, &graph));
-  PetscCall(PetscMalloc3(graph.num_nodes, &diagonal, VetchGraphLinks(&graph), &couplings,
-                         graph.num_nodes + graph.num_ghosts, &rows));
-  PetscCall(VetchOperatorOnGraph(grid, &graph, A, diagonal, couplings));
-  for (PetscInt i = 0; i < graph.num_nodes; i++) rows[i] = (PetscInt)grid->first_block * grid->block_cells + i;
-  PetscCall(VetchGraphShare(&graph, sizeof *rows, rows));
+  PetscCall(VetchSeamsCreate(grid, periodic, &seams));
+  PetscCall(PetscMalloc1(seams.num_cells + seams.ghosts.count, &rows));
+  for (PetscInt i = 0; i < seams.num_cells; i++) rows[i] = (PetscInt)grid->first_block * grid->block_cells + i;
+  PetscCall(VetchGhostsFill(&seams.ghosts, MPIU_INT, rows, rows + seams.num_cells));
   if (*matrix) PetscCall(MatZeroEntries(*matrix));
-  else PetscCall(CreateMatrix(&graph, matrix));
-  for (PetscInt i = 0; i < graph.num_nodes; i++) {
-    for (PetscInt l = graph.first_link[i]; l < graph.first_link[i + 1]; l++) {
-      const PetscInt to = graph.links[l].to;
-      diagonal[i] += couplings[l].out;
-      if (to >= 0) PetscCall(MatSetValue(*matrix, rows[i], rows[to], -couplings[l].in, ADD_VALUES));
-    }
-    PetscCall(MatSetValue(*matrix, rows[i], rows[i], diagonal[i], ADD_VALUES));
-  }
+  else PetscCall(CreateMatrix(&seams, matrix));
+  A.reference = NULL;
+  PetscCall(VetchOperatorReaderCreate(&seams, &reader));
+  PetscCall(VetchOperatorReaderBegin(reader, A));
+  for (PetscInt b = 0; b < grid->num_blocks; b++)
+    PetscCall(AddBlock(&seams, VetchOperatorRead(reader, b), b * grid->block_cells, rows, *matrix));
   PetscCall(MatAssemblyBegin(*matrix, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*matrix, MAT_FINAL_ASSEMBLY));
-  PetscCall(PetscFree3(diagonal, couplings, rows));
-  PetscCall(VetchGraphClear(&graph));
+  PetscCall(VetchOperatorReaderDestroy(&reader));
+  PetscCall(PetscFree(rows));
+  PetscCall(VetchSeamsClear(&seams));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -43,7 +43,7 @@ static PetscErrorCode PlanRound(const VetchGraph *fine, Round *round) {
     if (BoxesAlong(fine, axis, round->finest_level) > 1) thinnest = PetscMin(thinnest, most[1 + axis]);
   }
   for (int axis = 0; axis < fine->dim; axis++) {
-    round->shift[axis] = most[1 + axis] < 1.6 * thinnest || BoxesAlong(fine, axis, round->finest_level) == 1;
+    round->shift[axis] = VetchShouldHalve(most[1 + axis], thinnest) || BoxesAlong(fine, axis, round->finest_level) == 1;
     round->all_axes = round->all_axes && round->shift[axis];
   }
   PetscFunctionReturn(PETSC_SUCCESS);

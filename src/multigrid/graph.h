@@ -3,10 +3,10 @@
 #ifndef VETCH_MULTIGRID_GRAPH_H
 #define VETCH_MULTIGRID_GRAPH_H
 
-#include <petscsf.h>
 #include <stdbool.h>
 
 #include "mesh/mesh.h"
+#include "multigrid/ghosts.h"
 
 typedef struct {
   PetscInt64 index[3];  // among the boxes of its level
@@ -23,17 +23,17 @@ typedef struct {
 
 // Ghosts are copies of other ranks' nodes, and follow this rank's own in every array of nodes.
 typedef struct {
-  MPI_Comm   comm;
-  int        dim;
-  bool       grouped;  // its nodes are groups of the simulation's cells
-  PetscInt   num_nodes, num_ghosts;
-  PetscInt64 global_nodes;
-  PetscInt64 extent[3];    // of the box, in boxes of level 0
-  PetscInt   rank_stride;  // only ranks that are multiples of this have nodes
-  PetscSF    halo;         // NULL if no rank has ghosts
-  VetchNode *nodes;
-  PetscInt  *first_link;  // node i has those from first_link[i] up to first_link[i + 1]
-  VetchLink *links;
+  MPI_Comm    comm;
+  int         dim;
+  bool        grouped;  // its nodes are groups of the simulation's cells
+  PetscInt    num_nodes, num_ghosts;
+  PetscInt64  global_nodes;
+  PetscInt64  extent[3];    // of the box, in boxes of level 0
+  PetscInt    rank_stride;  // only ranks that are multiples of this have nodes
+  VetchGhosts ghosts;
+  VetchNode  *nodes;
+  PetscInt   *first_link;  // node i has those from first_link[i] up to first_link[i + 1]
+  VetchLink  *links;
 } VetchGraph;
 
 // How a graph's nodes and links make up those of the next coarser graph.
@@ -44,7 +44,7 @@ typedef struct {
 
 // All are collective but VetchGraphAllocate(). A graph starts zeroed.
 PETSC_INTERN PetscErrorCode VetchGraphAllocate(VetchGraph *graph, PetscInt num_links);
-// Ends construction: `remote` says who owns each link's far node (rank -1 at the edge). Sets `to`, and the ghosts.
+// Ends construction: `remote` says who owns each link's far node (-1, -1 at the edge). Sets `to`, and the ghosts.
 PETSC_INTERN PetscErrorCode VetchGraphConnect(VetchGraph *graph, const PetscSFNode remote[]);
 // Fills the ghosts of an array whose entries have this size.
 PETSC_INTERN PetscErrorCode VetchGraphShare(const VetchGraph *graph, size_t size, void *array);
@@ -55,10 +55,19 @@ PETSC_INTERN PetscErrorCode VetchStarCopy(PetscSF sf, size_t size, bool to_leave
 
 // One node for each cell, in the mesh's order. `grouped` says that the mesh is a halved one.
 PETSC_INTERN PetscErrorCode VetchGraphOfCells(DM dm, const PetscBool periodic[3], bool grouped, VetchGraph *graph);
+// The same for the boxes that cutting each block into this many equal parts along each axis gives.
+PETSC_INTERN PetscErrorCode VetchGraphOfBoxes(const VetchGrid *grid, const PetscBool periodic[3], const int parts[3],
+                                              VetchGraph *graph);
+// Not collective. The cell that touches this one across its block's face; of several finer ones, the given one.
+PETSC_INTERN PetscSFNode VetchCellAcross(const VetchGrid *grid, const VetchBlock *block, int face, const int cell[3],
+                                         int which);
 
 // Merges neighbouring nodes or, once the ranks have few left, gathers them on fewer ranks.
 PETSC_INTERN PetscErrorCode VetchGraphCoarsen(const VetchGraph *fine, VetchParents *parents, VetchGraph *coarse);
 PETSC_INTERN PetscErrorCode VetchParentsClear(VetchParents *parents);
+
+// Whether to halve an axis. Point smoothers need cells that are nearly cubes, so the wider sides wait for the thinnest.
+static inline bool VetchShouldHalve(PetscReal width, PetscReal thinnest) { return width < 1.6 * thinnest; }
 
 // The unit of length, cm.
 static inline PetscReal VetchGraphUnit(const VetchGrid *grid) {

@@ -26,8 +26,7 @@ static PetscSFNode CellOf(const VetchGrid *grid, VetchBlockRef block, const int 
   return (PetscSFNode){block.rank, block.index * grid->block_cells + cell[0] + n[0] * (cell[1] + n[1] * cell[2])};
 }
 
-// The cell that touches this one across its block's face; of several finer ones, the given one.
-static PetscSFNode CellAcross(const VetchGrid *grid, const VetchBlock *block, int face, const int cell[3], int which) {
+PetscSFNode VetchCellAcross(const VetchGrid *grid, const VetchBlock *block, int face, const int cell[3], int which) {
   const VetchFaceKind kind = block->face[face].kind;
   const int          *n = grid->spec.block;
   int                 other[3] = {cell[0], cell[1], cell[2]}, neighbor = 0, bit = 0;
@@ -67,7 +66,7 @@ static void AddLinks(Builder *builder, PetscInt b, const int cell[3], PetscInt n
     link.wraps = block->face[face].on_edge;
     link.area /= (float)block->face[face].count;
     for (int which = 0; which < block->face[face].count; which++)
-      AddLink(builder, link, CellAcross(grid, block, face, cell, which));
+      AddLink(builder, link, VetchCellAcross(grid, block, face, cell, which));
   }
 }
 
@@ -90,11 +89,8 @@ static void AddCell(Builder *builder, PetscInt b, PetscInt c) {
   builder->graph->first_link[i + 1] = builder->num_links;
 }
 
-PetscErrorCode VetchGraphOfCells(DM dm, const PetscBool periodic[3], bool grouped, VetchGraph *graph) {
-  const VetchGrid *grid;
-
+static PetscErrorCode Build(const VetchGrid *grid, const PetscBool periodic[3], bool grouped, VetchGraph *graph) {
   PetscFunctionBeginUser;
-  PetscCall(VetchMeshGetGrid(dm, &grid));
   Builder builder = {.grid = grid, .periodic = periodic, .graph = graph};
 
   const PetscInt num_links = CountLinks(grid, periodic);
@@ -111,5 +107,33 @@ PetscErrorCode VetchGraphOfCells(DM dm, const PetscBool periodic[3], bool groupe
   }
   PetscCall(VetchGraphConnect(graph, builder.remote));
   PetscCall(PetscFree(builder.remote));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VetchGraphOfCells(DM dm, const PetscBool periodic[3], bool grouped, VetchGraph *graph) {
+  const VetchGrid *grid;
+
+  PetscFunctionBeginUser;
+  PetscCall(VetchMeshGetGrid(dm, &grid));
+  PetscCall(Build(grid, periodic, grouped, graph));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VetchGraphOfBoxes(const VetchGrid *grid, const PetscBool periodic[3], const int parts[3],
+                                 VetchGraph *graph) {
+  VetchGrid boxes = *grid;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc1(grid->num_blocks, &boxes.blocks));
+  PetscCall(PetscArraycpy(boxes.blocks, grid->blocks, grid->num_blocks));
+  boxes.block_cells = parts[0] * parts[1] * parts[2];
+  for (int axis = 0; axis < 3; axis++) {
+    boxes.spec.block[axis] = parts[axis];
+    boxes.spec.cells[axis] = grid->spec.cells[axis] / grid->spec.block[axis] * parts[axis];
+    for (PetscInt b = 0; b < grid->num_blocks; b++)
+      boxes.blocks[b].dx[axis] *= (PetscReal)grid->spec.block[axis] / parts[axis];
+  }
+  PetscCall(Build(&boxes, periodic, true, graph));
+  PetscCall(PetscFree(boxes.blocks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,20 +1,27 @@
-// The cycle works on u = x / reference, with every equation integrated over its cell.
+// The hierarchy and its cycle. Each set-up chooses the aggregates anew, from the coefficients, and coarsens until the
+// smoother alone solves what is left.
+#include "multigrid/aggregate.h"
+#include "multigrid/boxes.h"
+#include "multigrid/cell_level.h"
+#include "multigrid/gather.h"
 #include "multigrid/operator.h"
+#include "multigrid/sparse_level.h"
 
-#define MAX_LEVELS 96
+#define MAX_LEVELS (2 * VETCH_MAX_DEPTH)
 
 typedef struct {
-  VetchGraph         graph;
-  VetchParents       parents;
-  VetchFaceCoupling *couplings;
-  PetscReal         *sink, *inverse_diagonal, *rhs, *u;
+  VetchSparseLevel sparse;
+  VetchGather      gather;  // in use if the next level is this one on fewer ranks
 } Level;
 
 struct _n_VetchMultigrid {
-  const VetchGrid *grid;
-  PetscReal       *reference;
-  int              num_levels;
-  Level            levels[MAX_LEVELS];
+  const VetchGrid    *grid;
+  VetchSeams          seams;
+  VetchBoxes          boxes;
+  VetchOperatorReader reader;
+  VetchCellLevel      cells;
+  int                 depth;               // of the last level, which has no nodes; 0 before the first set-up
+  Level               levels[MAX_LEVELS];  // by depth, from 1
 };
 
 PetscErrorCode VetchMultigridCreate(DM dm, const PetscBool periodic[3], VetchMultigrid *multigrid) {
@@ -22,16 +29,18 @@ PetscErrorCode VetchMultigridCreate(DM dm, const PetscBool periodic[3], VetchMul
   PetscCall(PetscNew(multigrid));
   VetchMultigrid mg = *multigrid;
   PetscCall(VetchMeshGetGrid(dm, &mg->grid));
-  PetscCall(VetchGraphOfCells(dm, periodic, false, &mg->levels->graph));
-  PetscCall(PetscMalloc1(mg->levels->graph.num_nodes + mg->levels->graph.num_ghosts, &mg->reference));
-  for (Level *level = mg->levels;; level++) {
-    const PetscInt n = level->graph.num_nodes;
-    PetscCall(PetscMalloc5(VetchGraphLinks(&level->graph), &level->couplings, n, &level->sink, n,
-                           &level->inverse_diagonal, n, &level->rhs, n + level->graph.num_ghosts, &level->u));
-    mg->num_levels++;
-    if (level->graph.global_nodes == 1) break;
-    PetscCheck(mg->num_levels < MAX_LEVELS, mg->grid->comm, PETSC_ERR_PLIB, "The mesh does not coarsen");
-    PetscCall(VetchGraphCoarsen(&level->graph, &level->parents, &level[1].graph));
+  PetscCall(VetchSeamsCreate(mg->grid, periodic, &mg->seams));
+  PetscCall(VetchBoxesCreate(mg->grid, mg->seams.periodic, &mg->boxes));
+  PetscCall(VetchOperatorReaderCreate(&mg->seams, &mg->reader));
+  PetscCall(VetchCellLevelCreate(&mg->seams, &mg->cells));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ClearLevels(VetchMultigrid mg) {
+  PetscFunctionBeginUser;
+  for (; mg->depth > 0; mg->depth--) {
+    PetscCall(VetchSparseLevelClear(&mg->levels[mg->depth].sparse));
+    PetscCall(VetchGatherClear(&mg->levels[mg->depth].gather));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -39,144 +48,158 @@ PetscErrorCode VetchMultigridCreate(DM dm, const PetscBool periodic[3], VetchMul
 PetscErrorCode VetchMultigridDestroy(VetchMultigrid *multigrid) {
   PetscFunctionBeginUser;
   if (!*multigrid) PetscFunctionReturn(PETSC_SUCCESS);
-  for (int i = 0; i < (*multigrid)->num_levels; i++) {
-    Level *level = &(*multigrid)->levels[i];
-    PetscCall(PetscFree5(level->couplings, level->sink, level->inverse_diagonal, level->rhs, level->u));
-    PetscCall(VetchParentsClear(&level->parents));
-    PetscCall(VetchGraphClear(&level->graph));
-  }
-  PetscCall(PetscFree((*multigrid)->reference));
+  PetscCall(ClearLevels(*multigrid));
+  PetscCall(VetchCellLevelClear(&(*multigrid)->cells));
+  PetscCall(VetchOperatorReaderDestroy(&(*multigrid)->reader));
+  PetscCall(VetchBoxesClear(&(*multigrid)->boxes));
+  PetscCall(VetchSeamsClear(&(*multigrid)->seams));
   PetscCall(PetscFree(*multigrid));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static VetchFaceCoupling CoarseCoupling(const Level *fine, const VetchGraph *coarse, PetscInt i, PetscInt l) {
-  const VetchGraph *graph = &fine->graph;
-  const VetchLink   link = graph->links[l];
-  const PetscReal   length = VetchLinkLength(coarse, fine->parents.node[i], coarse->links[fine->parents.link[l]]);
-  const PetscReal   stretch = PetscMax(length / VetchLinkLength(graph, i, link), 1);
-  if (link.to >= 0) return VetchCouplingStretch(fine->couplings[l], stretch);
-  VetchFaceCoupling inner = {0, 0};
-  for (PetscInt m = graph->first_link[i]; m < graph->first_link[i + 1]; m++) {
-    if (graph->links[m].face != (link.face ^ 1) || graph->links[m].to < 0) continue;
-    inner.out += fine->couplings[m].in;
-    inner.in += fine->couplings[m].out;
-  }
-  return (VetchFaceCoupling){VetchCouplingEdge(fine->couplings[l].out, inner, PetscMin((stretch - 1) / 2, 1)), 0};
-}
-
-static PetscErrorCode Coarsen(const Level *fine, Level *coarse) {
-  const VetchParents *parents = &fine->parents;
+// Merges a network's nodes, whose boxes are already those of the next depth.
+static PetscErrorCode Merge(VetchMultigrid mg, const VetchNetwork *fine, PetscInt num_boxes, PetscInt parent[],
+                            VetchNetwork *coarse) {
+  PetscInt num_parents;
 
   PetscFunctionBeginUser;
-  if (parents->node_move) {
-    PetscCall(VetchStarCopy(parents->node_move, sizeof(PetscReal), false, coarse->sink, fine->sink));
-    PetscCall(VetchStarCopy(parents->link_move, sizeof(VetchFaceCoupling), false, coarse->couplings, fine->couplings));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(PetscArrayzero(coarse->sink, coarse->graph.num_nodes));
-  PetscCall(PetscArrayzero(coarse->couplings, VetchGraphLinks(&coarse->graph)));
-  for (PetscInt i = 0; i < fine->graph.num_nodes; i++) {
-    coarse->sink[parents->node[i]] += fine->sink[i];
-    for (PetscInt l = fine->graph.first_link[i]; l < fine->graph.first_link[i + 1]; l++) {
-      if (parents->link[l] < 0 || coarse->graph.links[parents->link[l]].to == parents->node[i]) continue;
-      const VetchFaceCoupling c = CoarseCoupling(fine, &coarse->graph, i, l);
-      coarse->couplings[parents->link[l]].out += c.out;
-      coarse->couplings[parents->link[l]].in += c.in;
-    }
-  }
+  PetscCall(VetchAggregate(fine, num_boxes, 1 << mg->grid->spec.dim, parent, &num_parents));
+  PetscCall(VetchContract(fine, parent, num_parents, coarse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// A node that nothing leaves is the null space of a singular operator, and gets no correction.
-static void InvertDiagonal(const Level *level) {
-  for (PetscInt i = 0; i < level->graph.num_nodes; i++) {
-    PetscReal diagonal = level->sink[i];
-    for (PetscInt l = level->graph.first_link[i]; l < level->graph.first_link[i + 1]; l++)
-      diagonal += level->couplings[l].out;
-    level->inverse_diagonal[i] = diagonal > 0 ? 1 / diagonal : 0;
+// Ends a coarser network whose outer nodes are still fine ones: those listed, or without a list the ghosts.
+static PetscErrorCode Connect(VetchMultigrid mg, PetscInt num_fine, const PetscInt parent[], const VetchGhosts *ghosts,
+                              PetscInt num_outer, const PetscInt outer[], VetchNetwork *coarse) {
+  VetchGhosts *coarse_ghosts = &mg->levels[++mg->depth].sparse.ghosts;
+  PetscInt    *ghost_parent;
+  PetscSFNode *owners;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc2(ghosts->count, &ghost_parent, num_outer, &owners));
+  PetscCall(VetchGhostsFill(ghosts, MPIU_INT, parent, ghost_parent));
+  for (PetscInt k = 0; k < num_outer; k++) {
+    const PetscInt ghost = outer ? outer[k] - num_fine : k;
+    owners[k] = ghost < 0 ? (PetscSFNode){mg->grid->rank, parent[num_fine + ghost]}
+                          : (PetscSFNode){ghosts->owners[ghost].rank, ghost_parent[ghost]};
   }
+  PetscCall(VetchNetworkConnect(mg->grid->comm, coarse, num_outer, owners, coarse_ghosts));
+  PetscCall(PetscFree2(ghost_parent, owners));
+  PetscCall(VetchLengthenLinks(coarse, coarse_ghosts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Cells merge only within their block, so that the network of all cells never exists.
+static PetscErrorCode CoarsenCells(VetchMultigrid mg, VetchOperator A, VetchNetwork *coarse) {
+  const VetchGrid     *grid = mg->grid;
+  const VetchSeams    *seams = &mg->seams;
+  const VetchBoxLevel *boxes = mg->boxes.levels;
+  const PetscInt64     links_per_node = 2 * grid->spec.dim;
+
+  PetscFunctionBeginUser;
+  PetscCall(VetchOperatorReaderBegin(mg->reader, A));
+  PetscCall(VetchNetworkReserve(coarse, boxes[1].count,
+                                links_per_node * (boxes[1].count + grid->block_cells) + seams->count));
+  for (PetscInt b = 0; b < grid->num_blocks; b++) {
+    VetchNetwork  *block = VetchOperatorRead(mg->reader, b);
+    const PetscInt first = coarse->num_nodes;
+    if (b == 0) PetscCall(PetscArraycpy(block->box, boxes->parent, grid->block_cells));
+    VetchCellLevelSetBlock(&mg->cells, b, block, A.reference);
+    PetscCall(Merge(mg, block, boxes->parents_per_block, mg->cells.parent + VetchFieldOffset(grid, 1, b, 0), coarse));
+    for (PetscInt i = first; i < coarse->num_nodes; i++) coarse->box[i] += b * boxes->parents_per_block;
+  }
+  PetscCall(Connect(mg, seams->num_cells, mg->cells.parent, &seams->ghosts, seams->count, seams->to, coarse));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Adds a level below the last, whose network is `fine`.
+static PetscErrorCode CoarsenLevel(VetchMultigrid mg, VetchNetwork *fine, VetchNetwork *coarse) {
+  const VetchBoxLevel *boxes = &mg->boxes.levels[PetscMin(mg->depth, mg->boxes.depth)];
+  Level               *level = &mg->levels[mg->depth];
+  VetchSparseLevel    *sparse = &level->sparse;
+
+  PetscFunctionBeginUser;
+  PetscCheck(mg->depth + 1 < MAX_LEVELS, mg->grid->comm, PETSC_ERR_PLIB, "The operator does not coarsen");
+  if (boxes->group != MPI_COMM_NULL) {
+    PetscCall(VetchNetworkGather(mg->grid->comm, boxes->group, boxes->count, fine, &sparse->ghosts, &level->gather,
+                                 coarse, &mg->levels[++mg->depth].sparse.ghosts));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  for (PetscInt i = 0; i < fine->num_nodes; i++) fine->box[i] = VetchBoxParent(&mg->boxes, mg->depth, fine->box[i]);
+  PetscCall(Merge(mg, fine, boxes->count, sparse->parent, coarse));
+  PetscCall(Connect(mg, fine->num_nodes, sparse->parent, &sparse->ghosts, sparse->ghosts.count, NULL, coarse));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode VetchMultigridSetUp(VetchMultigrid mg, VetchOperator A) {
-  Level            *top = mg->levels;
-  const VetchGraph *graph = &top->graph;
+  VetchNetwork network = {0};
 
   PetscFunctionBeginUser;
-  PetscCall(VetchOperatorOnGraph(mg->grid, graph, A, top->sink, top->couplings));
-  for (PetscInt i = 0; i < graph->num_nodes; i++) mg->reference[i] = A.reference ? A.reference[i] : 1;
-  PetscCall(VetchGraphShare(graph, sizeof(PetscReal), mg->reference));
-  for (PetscInt i = 0; i < graph->num_nodes; i++) {
-    top->sink[i] *= mg->reference[i];
-    for (PetscInt l = graph->first_link[i]; l < graph->first_link[i + 1]; l++) {
-      top->couplings[l].out *= mg->reference[i];
-      if (graph->links[l].to >= 0) top->couplings[l].in *= mg->reference[graph->links[l].to];
-    }
+  PetscCall(ClearLevels(mg));
+  PetscCall(CoarsenCells(mg, A, &network));
+  for (;;) {
+    VetchNetwork coarse = {0};
+    PetscCall(VetchSparseLevelSet(&mg->levels[mg->depth].sparse, &network));
+    if (!mg->levels[mg->depth].sparse.ghosts.global_owned) break;
+    PetscCall(CoarsenLevel(mg, &network, &coarse));
+    PetscCall(VetchNetworkClear(&network));
+    network = coarse;
   }
-  for (int i = 1; i < mg->num_levels; i++) PetscCall(Coarsen(&mg->levels[i - 1], &mg->levels[i]));
-  for (int i = 0; i < mg->num_levels; i++) InvertDiagonal(&mg->levels[i]);
+  PetscCall(VetchNetworkClear(&network));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline PetscReal Residual(const Level *level, PetscInt i) {
-  PetscReal residual = level->rhs[i] - level->sink[i] * level->u[i];
-  for (PetscInt l = level->graph.first_link[i]; l < level->graph.first_link[i + 1]; l++) {
-    const PetscInt to = level->graph.links[l].to;
-    residual -= level->couplings[l].out * level->u[i] - level->couplings[l].in * level->u[to < 0 ? i : to];
-  }
-  return residual;
+// Each level's error in representing the one above adds up in a V-cycle, and a second visit to the coarser levels stops
+// that. It is made from two depths only: above them it would cost too much work, and below them too many messages.
+static int Visits(VetchMultigrid mg, int depth) {
+  const PetscInt64 fine = mg->levels[depth].sparse.ghosts.global_owned;
+  const PetscInt64 coarse = mg->levels[depth + 1].sparse.ghosts.global_owned;
+  return (depth == 2 || depth == 3) && coarse > 0 && fine > 2 * coarse ? 2 : 1;
 }
 
-// Gauss-Seidel there and back, since the drift may point either way.
-static PetscErrorCode Smooth(const Level *level) {
-  const PetscInt n = level->graph.num_nodes;
-
+static PetscErrorCode Cycle(VetchMultigrid mg, int depth) {
   PetscFunctionBeginUser;
-  PetscCall(VetchGraphShare(&level->graph, sizeof(PetscReal), level->u));
-  for (PetscInt i = 0; i < n; i++) level->u[i] += Residual(level, i) * level->inverse_diagonal[i];
-  PetscCall(VetchGraphShare(&level->graph, sizeof(PetscReal), level->u));
-  for (PetscInt i = n - 1; i >= 0; i--) level->u[i] += Residual(level, i) * level->inverse_diagonal[i];
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Cycle(const Level *level) {
-  const Level   *coarse = level + 1;
-  const PetscInt n = level->graph.num_nodes;
-
-  PetscFunctionBeginUser;
-  if (level->parents.node_move) {
-    PetscCall(VetchStarCopy(level->parents.node_move, sizeof(PetscReal), false, coarse->rhs, level->rhs));
-    PetscCall(Cycle(coarse));
-    PetscCall(VetchStarCopy(level->parents.node_move, sizeof(PetscReal), true, coarse->u, level->u));
+  if (depth == mg->depth) PetscFunctionReturn(PETSC_SUCCESS);
+  const VetchGather      *gather = &mg->levels[depth].gather;
+  const VetchSparseLevel *fine = &mg->levels[depth].sparse, *coarse = &mg->levels[depth + 1].sparse;
+  if (gather->counts) {
+    PetscCall(VetchGatherValues(gather, MPIU_REAL, fine->rhs, coarse->rhs));
+    PetscCall(Cycle(mg, depth + 1));
+    PetscCall(VetchScatterValues(gather, MPIU_REAL, coarse->u, fine->u));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(PetscArrayzero(level->u, n));
-  PetscCall(Smooth(level));
-  if (level->graph.global_nodes == 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VetchGraphShare(&level->graph, sizeof(PetscReal), level->u));
-  PetscCall(PetscArrayzero(coarse->rhs, coarse->graph.num_nodes));
-  for (PetscInt i = 0; i < n; i++) coarse->rhs[level->parents.node[i]] += Residual(level, i);
-  PetscCall(Cycle(coarse));
-  for (PetscInt i = 0; i < n; i++) level->u[i] += coarse->u[level->parents.node[i]];
-  PetscCall(Smooth(level));
+  PetscCall(VetchSparseLevelSmooth(fine, true));
+  for (int visit = 0; visit < Visits(mg, depth); visit++) {
+    PetscCall(PetscArrayzero(coarse->rhs, coarse->num_nodes));
+    PetscCall(VetchSparseLevelRestrict(fine, coarse->rhs));
+    PetscCall(Cycle(mg, depth + 1));
+    for (PetscInt i = 0; i < fine->num_nodes; i++) fine->u[i] += coarse->u[fine->parent[i]];
+    PetscCall(VetchSparseLevelSmooth(fine, false));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode VetchMultigridCycle(VetchMultigrid mg, const PetscReal rhs[], PetscReal x[]) {
-  const Level *top = mg->levels;
+  const VetchSparseLevel *coarse = &mg->levels[1].sparse;
 
   PetscFunctionBeginUser;
-  for (PetscInt i = 0; i < top->graph.num_nodes; i++) top->rhs[i] = top->graph.nodes[i].volume * rhs[i];
-  PetscCall(Cycle(top));
-  for (PetscInt i = 0; i < top->graph.num_nodes; i++) x[i] = mg->reference[i] * top->u[i];
+  PetscCheck(mg->depth > 0, mg->grid->comm, PETSC_ERR_ORDER, "VetchMultigridSetUp() must come before a cycle");
+  PetscCall(PetscArrayzero(coarse->rhs, coarse->num_nodes));
+  PetscCall(VetchCellLevelDescend(&mg->cells, rhs, x, coarse->rhs));
+  PetscCall(Cycle(mg, 1));
+  PetscCall(VetchCellLevelAscend(&mg->cells, rhs, coarse->u, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode VetchMultigridView(VetchMultigrid mg, PetscViewer viewer) {
   PetscFunctionBeginUser;
-  PetscCall(PetscViewerASCIIPrintf(viewer, "V(2,2) cycle of Gauss-Seidel sweeps\n"));
-  for (int i = 0; i < mg->num_levels; i++)
-    PetscCall(
-        PetscViewerASCIIPrintf(viewer, "  level %d: %" PetscInt64_FMT " cells\n", i, mg->levels[i].graph.global_nodes));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "aggregation multigrid with Gauss-Seidel smoothing\n"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  level 0: %" PetscInt64_FMT " cells\n", mg->seams.ghosts.global_owned));
+  for (int depth = 1, shown = 0; depth < mg->depth; depth++) {
+    if (mg->levels[depth].gather.counts) continue;
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  level %d: %" PetscInt64_FMT " aggregates%s\n", ++shown,
+                                     mg->levels[depth].sparse.ghosts.global_owned,
+                                     mg->levels[depth - 1].gather.counts ? ", gathered on fewer ranks" : ""));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

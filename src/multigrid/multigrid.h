@@ -19,7 +19,7 @@ typedef struct {
 } VetchBlockOperator;
 
 typedef struct {
-  // Not collective. Fills the multigrid's scratch with a block's part.
+  // Not collective. Fills the multigrid's scratch with a block's part. It may be called twice for a block.
   void (*fill)(void *ctx, PetscInt block, const VetchBlockOperator *part);
   void *ctx;
   // Optional: a positive field in the mesh's layout, such that errors are smooth in u = x / reference. NULL stands for
@@ -33,7 +33,8 @@ typedef struct _n_VetchMultigrid *VetchMultigrid;
 PETSC_INTERN PetscErrorCode VetchMultigridCreate(DM dm, const PetscBool periodic[3], VetchMultigrid *multigrid);
 // Takes in the operator, and builds the coarser ones.
 PETSC_INTERN PetscErrorCode VetchMultigridSetUp(VetchMultigrid multigrid, VetchOperator A);
-// One cycle from a zero guess, which is a fixed linear map. Both arrays have one field and the mesh's layout.
+// One cycle from a zero guess, which is a fixed linear map. The arrays are distinct, with one field and the mesh's
+// layout. If the operator is singular, the integral of rhs must be 0, and x comes with an arbitrary null vector added.
 PETSC_INTERN PetscErrorCode VetchMultigridCycle(VetchMultigrid multigrid, const PetscReal rhs[], PetscReal x[]);
 // Describes the cycle and its levels to an ASCII viewer.
 PETSC_INTERN PetscErrorCode VetchMultigridView(VetchMultigrid multigrid, PetscViewer viewer);

@@ -58,7 +58,7 @@ PetscErrorCode VetchGraphLevelsCreate(const VetchMedia *media, const VetchRadiat
     level->graph = level->media->graph;
     PetscCall(LevelAllocate(level));
     mg->num_levels++;
-    if (level->graph->global_nodes <= DIRECT_NODES && !level->graph->halo) break;
+    if (level->graph->global_nodes <= DIRECT_NODES && !level->graph->ghosts.sf) break;
     PetscCheck(mg->num_levels < MAX_LEVELS, level->graph->comm, PETSC_ERR_PLIB, "The mesh does not coarsen");
     PetscCall(VetchGraphCoarsen(level->graph, &level->parents, &level[1].owned));
     PetscCall(VetchMediaAllocate(&level[1].owned, &level[1].owned_media));

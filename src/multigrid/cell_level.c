@@ -1,0 +1,213 @@
+// Red-black Gauss-Seidel, one block at a time. What comes in across the seams joins the right-hand side, which leaves
+// one flat loop over the block's cells, whatever its shape.
+#include "multigrid/cell_level.h"
+
+#include "mesh/aligned.h"
+#include "multigrid/operator.h"
+
+#define SWEEPS 2  // before the coarser levels, and again after them
+
+// Arrays that lie a multiple of a page apart would compete for the same few lines of the cache.
+static size_t Staggered(size_t count) { return count % 256 ? count : count + VETCH_LINE / sizeof(VetchCompact); }
+
+// Room before and after a block's cells in the scratch arrays, for the neighbours that rates of 0 refer to.
+static size_t Margin(const VetchGrid *grid) {
+  return ((size_t)VetchFaceCells(grid, 2 * grid->spec.dim - 1) + 7) / 8 * 8;
+}
+
+static size_t ScratchSize(const VetchGrid *grid) { return Staggered(grid->block_cells + 2 * Margin(grid)); }
+
+PetscErrorCode VetchCellLevelCreate(const VetchSeams *seams, VetchCellLevel *level) {
+  const VetchGrid *grid = seams->grid;
+  const int       *n = grid->spec.block;
+
+  PetscFunctionBeginUser;
+  *level = (VetchCellLevel){.seams = seams, .face_size = Staggered(grid->block_cells)};
+  PetscCall(VetchAllocate(level->face_size * 2 * grid->spec.dim * grid->num_blocks, &level->inflow));
+  PetscCall(VetchAllocate(seams->num_cells, &level->inverse_diagonal));
+  PetscCall(VetchAllocateZeros(3 * ScratchSize(grid), &level->scratch));
+  PetscCall(PetscMalloc5(seams->count, &level->seam_inflow, seams->num_cells, &level->reference, seams->ghosts.count,
+                         &level->ghosts, seams->num_cells, &level->parent, grid->block_cells, &level->color));
+  for (PetscInt c = 0; c < grid->block_cells; c++)
+    level->color[c] = (c % n[0] + c / n[0] % n[1] + c / (n[0] * n[1])) % 2;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VetchCellLevelClear(VetchCellLevel *level) {
+  PetscFunctionBeginUser;
+  PetscCall(VetchFree(level->inflow));
+  PetscCall(VetchFree(level->inverse_diagonal));
+  PetscCall(VetchFree(level->scratch));
+  PetscCall(PetscFree5(level->seam_inflow, level->reference, level->ghosts, level->parent, level->color));
+  *level = (VetchCellLevel){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static VetchCompact *InflowOf(const VetchCellLevel *level, PetscInt b) {
+  return level->inflow + level->face_size * 2 * level->seams->grid->spec.dim * b;
+}
+
+void VetchCellLevelSetBlock(VetchCellLevel *level, PetscInt b, const VetchNetwork *network,
+                            const PetscReal reference[]) {
+  const PetscInt n = network->num_nodes, num_faces = 2 * level->seams->grid->spec.dim;
+  VetchCompact  *inflow = InflowOf(level, b);
+  for (PetscInt c = 0; c < n; c++) {
+    PetscReal diagonal = network->sink[c], rounding = 0;
+    for (PetscInt l = network->first[c], end = network->first[c + 1], face = 0; l < end; l++, face++) {
+      const PetscInt     to = network->to[l];
+      const VetchCompact in = VetchCompress(network->rates[l].in);
+      diagonal += network->rates[l].out;
+      rounding += VetchExpand(in) - network->rates[l].in;
+      if (VetchIsOuter(to)) level->seam_inflow[VetchOuterOf(to)] = in;
+      if (face < num_faces) inflow[face * level->face_size + c] = to < 0 ? 0 : in;
+    }
+    level->inverse_diagonal[b * n + c] = VetchInvertDiagonal(diagonal, rounding);
+  }
+  for (PetscInt i = b * n; i < (b + 1) * n; i++) level->reference[i] = VetchCompress(reference ? reference[i] : 1);
+}
+
+// One block's equations, and scratch for its right-hand side and two copies of its unknowns.
+typedef struct {
+  PetscInt            size, stride[3];
+  size_t              face_size;
+  const VetchCompact *inflow;
+  const PetscReal    *inverse_diagonal;
+  const int32_t      *color;
+  PetscReal          *source, *u, *other;
+} Block;
+
+static Block BlockOf(const VetchCellLevel *level, PetscInt b) {
+  const VetchGrid *grid = level->seams->grid;
+  const int       *n = grid->spec.block;
+  PetscReal       *scratch = level->scratch + Margin(grid);
+  return (Block){.size = grid->block_cells,
+                 .stride = {1, n[0], n[0] * n[1]},
+                 .face_size = level->face_size,
+                 .inflow = InflowOf(level, b),
+                 .inverse_diagonal = level->inverse_diagonal + VetchFieldOffset(grid, 1, b, 0),
+                 .color = level->color,
+                 .source = scratch,
+                 .u = scratch + ScratchSize(grid),
+                 .other = scratch + 2 * ScratchSize(grid)};
+}
+
+#define KERNEL __attribute__((always_inline)) static inline
+
+// All that a cell gains.
+KERNEL PetscReal Gain(int dim, const Block *block, const PetscReal *u, ptrdiff_t c) {
+  PetscReal gain = block->source[c];
+#pragma GCC unroll 3
+  for (int axis = 0; axis < dim; axis++) {
+    const VetchCompact *from_below = block->inflow + block->face_size * 2 * axis,
+                       *from_above = from_below + block->face_size;
+    gain += VetchExpand(from_below[c]) * u[c - block->stride[axis]] +
+            VetchExpand(from_above[c]) * u[c + block->stride[axis]];
+  }
+  return gain;
+}
+
+// Computing every cell and keeping half is faster than striding over them.
+KERNEL void RelaxColor(int dim, Block block, int32_t color, const PetscReal *restrict from, PetscReal *restrict to) {
+#pragma omp simd
+  for (ptrdiff_t c = 0; c < block.size; c++) {
+    const PetscReal relaxed = Gain(dim, &block, from, c) * block.inverse_diagonal[c], kept = from[c];
+    to[c] = block.color[c] == color ? relaxed : kept;
+  }
+}
+
+KERNEL void FindResidual(int dim, Block block, PetscReal *restrict residual) {
+#pragma omp simd
+  for (ptrdiff_t c = 0; c < block.size; c++) {
+    const PetscReal inverse = block.inverse_diagonal[c];
+    residual[c] = Gain(dim, &block, block.u, c) - block.u[c] / (inverse > 0 ? inverse : 1);
+  }
+}
+
+static void Relax(int dim, const Block *block, int32_t color, const PetscReal *from, PetscReal *to) {
+  if (dim == 1) RelaxColor(1, *block, color, from, to);
+  else if (dim == 2) RelaxColor(2, *block, color, from, to);
+  else RelaxColor(3, *block, color, from, to);
+}
+
+static void Residual(int dim, const Block *block, PetscReal *residual) {
+  if (dim == 1) FindResidual(1, *block, residual);
+  else if (dim == 2) FindResidual(2, *block, residual);
+  else FindResidual(3, *block, residual);
+}
+
+// Adds what a block's cells gain across their seams to sums[cell], or given a map to sums[map[cell]].
+KERNEL void AddSeams(const VetchCellLevel *level, PetscInt b, const PetscReal u[], const PetscInt map[],
+                     PetscReal sums[]) {
+  const VetchSeams *seams = level->seams;
+  for (int face = 0; face < 2 * seams->grid->spec.dim; face++) {
+    const PetscInt first = seams->first[6 * b + face], count = seams->first[6 * b + face + 1] - first;
+    const int      shift = VetchSeamsPerCell(seams, b, face) / 2;  // the logarithm of 1, 2 or 4
+    for (PetscInt s = 0; s < count; s++) {
+      const PetscInt c = seams->face_cells[face][s >> shift];
+      sums[map ? map[c] : c] +=
+          VetchExpand(level->seam_inflow[first + s]) * VetchSeamValue(seams, first + s, u, level->ghosts);
+    }
+  }
+}
+
+static void SetSource(const VetchGrid *grid, PetscInt b, const PetscReal rhs[], const Block *block) {
+  const PetscReal volume = VetchRelativeVolume(grid, b), *own = rhs + VetchFieldOffset(grid, 1, b, 0);
+  for (PetscInt c = 0; c < block->size; c++) block->source[c] = volume * own[c];
+}
+
+static void SmoothBlock(const VetchCellLevel *level, PetscInt b, int sweeps, const PetscReal rhs[], PetscReal u[]) {
+  const VetchGrid *grid = level->seams->grid;
+  const Block      block = BlockOf(level, b);
+  PetscReal       *own = u + VetchFieldOffset(grid, 1, b, 0);
+  SetSource(grid, b, rhs, &block);
+  AddSeams(level, b, u, NULL, block.source);
+  memcpy(block.u, own, block.size * sizeof *own);
+  for (int sweep = 0; sweep < sweeps; sweep++) {
+    Relax(grid->spec.dim, &block, 0, block.u, block.other);
+    Relax(grid->spec.dim, &block, 1, block.other, block.u);
+  }
+  memcpy(own, block.u, block.size * sizeof *own);
+}
+
+// Restricts the residual of the block just smoothed, while it is in the cache, but for what its seams bring.
+static void RestrictInside(const VetchCellLevel *level, PetscInt b, const PetscReal rhs[], PetscReal coarse_rhs[]) {
+  const VetchGrid *grid = level->seams->grid;
+  const Block      block = BlockOf(level, b);
+  const PetscInt  *parent = level->parent + VetchFieldOffset(grid, 1, b, 0);
+  SetSource(grid, b, rhs, &block);
+  Residual(grid->spec.dim, &block, block.other);
+  for (PetscInt c = 0; c < block.size; c++) coarse_rhs[parent[c]] += block.other[c];
+}
+
+PetscErrorCode VetchCellLevelDescend(const VetchCellLevel *level, const PetscReal rhs[], PetscReal u[],
+                                     PetscReal coarse_rhs[]) {
+  const VetchSeams *seams = level->seams;
+  const VetchGrid  *grid = seams->grid;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscArrayzero(u, seams->num_cells));
+  PetscCall(PetscArrayzero(level->ghosts, seams->ghosts.count));
+  // Memory sets the pace, and on the way down a block loses nothing by making all its sweeps in one visit.
+  for (PetscInt b = 0; b < grid->num_blocks; b++) {
+    SmoothBlock(level, b, SWEEPS, rhs, u);
+    RestrictInside(level, b, rhs, coarse_rhs);
+  }
+  PetscCall(VetchGhostsFill(&seams->ghosts, MPIU_REAL, u, level->ghosts));
+  for (PetscInt b = 0; b < grid->num_blocks; b++)
+    AddSeams(level, b, u, level->parent + VetchFieldOffset(grid, 1, b, 0), coarse_rhs);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VetchCellLevelAscend(const VetchCellLevel *level, const PetscReal rhs[], const PetscReal coarse_u[],
+                                    PetscReal u[]) {
+  const VetchSeams *seams = level->seams;
+
+  PetscFunctionBeginUser;
+  for (PetscInt i = 0; i < seams->num_cells; i++) u[i] += coarse_u[level->parent[i]];
+  for (int sweep = 0; sweep < SWEEPS; sweep++) {
+    PetscCall(VetchGhostsFill(&seams->ghosts, MPIU_REAL, u, level->ghosts));
+    for (PetscInt b = 0; b < seams->grid->num_blocks; b++) SmoothBlock(level, b, 1, rhs, u);
+  }
+  for (PetscInt i = 0; i < seams->num_cells; i++) u[i] *= VetchExpand(level->reference[i]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
