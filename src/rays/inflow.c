@@ -7,7 +7,7 @@
 
 #include "rays/screens.h"
 
-enum { MAX_SCREEN_PIXELS = 2048, MAX_WRAPPED_PIXELS_2D = 256, MAX_WRAPPED_PIXELS_3D = 32 };
+enum { MAX_SCREEN_PIXELS = 2048, MAX_WRAPPED_PIXELS_2D = 256, MAX_WRAPPED_PIXELS_3D = 32, WALL_DEPTH = 10 };
 
 struct _n_VetchInflow {
   const VetchMedium *medium;
@@ -222,9 +222,20 @@ static void FindPixels(VetchInflow inflow, VetchPort port) {
   }
 }
 
+// 1 for each cell behind the port that lets no light through, and else 0.
+static const PetscReal *FindWalls(VetchInflow inflow, VetchPort port) {
+  const VetchGrid *grid = inflow->medium->grid;
+  const float     *depth =
+      inflow->medium->optics + VetchFieldOffset(grid, VETCH_OPTICS_FIELDS, port.block, VETCH_OPTICS_DEPTH);
+  for (int c = 0, cell[3]; c < VetchSheetCells(&grid->spec, port.face / 2); c++)
+    inflow->gas[c] = depth[VetchCellBehind(&grid->spec, port.face, c, cell)] > WALL_DEPTH;
+  return inflow->gas;
+}
+
 static void AddToScreens(VetchInflow inflow, VetchPort port) {
   const int        cells = VetchSheetCells(&inflow->medium->grid->spec, port.face / 2);
   const PetscReal *gathered = LastStretch(inflow, port), *absorbed = gathered + ChannelLength(inflow, port);
+  const PetscReal *walls = FindWalls(inflow, port);
   FindPixels(inflow, port);
   for (int r = 0; r < port.bundle->count; r++) {
     if (Passes(inflow, port, r)) continue;
@@ -233,7 +244,7 @@ static void AddToScreens(VetchInflow inflow, VetchPort port) {
       VetchStretch   *pixel = &screens[inflow->pixel[c]];
       const PetscReal share = inflow->share[c];
       *pixel = (VetchStretch){pixel->gathered + share * gathered[r * cells + c],
-                              pixel->absorbed + share * absorbed[r * cells + c]};
+                              pixel->absorbed + share * absorbed[r * cells + c], pixel->wall + share * walls[c]};
     }
   }
 }
@@ -278,7 +289,7 @@ PetscErrorCode VetchInflowSolve(VetchInflow inflow, const VetchBatch *batch) {
     if (batch->bundle[octant].count) AddBundleToScreens(inflow, &batch->bundle[octant]);
   }
   PetscCallMPI(MPI_Comm_size(grid->comm, &size));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, inflow->stretches, 2 * length, MPIU_REAL, MPI_SUM, grid->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, inflow->stretches, 3 * length, MPIU_REAL, MPI_SUM, grid->comm));
   for (int octant = 0; octant < 8; octant++) {
     if (octant == FirstLeg(inflow, octant)) SolveOwnScreens(inflow, &batch->bundle[octant], size);
   }

@@ -4,10 +4,14 @@
 #include "rays/screens.h"
 
 #include <math.h>
+#include <stdbool.h>
 
 #include "rays/faces.h"
 
-enum { MAX_ROUNDS = 6 };
+enum { MIXING_ROUNDS = 6, MAX_ROUNDS = 200 };
+// Behind a wall light does not mix with the rest. Where there may be one, the rounds go on for as long as each leaves
+// at most the first of these shares of the unknown light, and until the second is left.
+static const PetscReal useful_round = 0.99, negligible = 1e-10;
 
 typedef struct {
   PetscInt64 layer;
@@ -22,6 +26,7 @@ typedef struct {
 
 struct _n_VetchScreens {
   int           dim, pixels[3], first[4];
+  bool          has_walls;
   Pixel        *order;
   Origin       *origins;  // in that order
   VetchStretch *known;    // by index: the light traced to its source so far, and its share of the whole
@@ -35,6 +40,12 @@ int VetchScreensIndex(VetchScreens screens, int axis, int i, int j) {
 
 static int IndexAt(VetchScreens screens, int axis, const int at[3]) {
   return VetchScreensIndex(screens, axis, at[VetchTangent(axis, 0)], at[VetchTangent(axis, 1)]);
+}
+
+static int ScreenOf(VetchScreens screens, int index) {
+  int axis = 0;
+  while (index >= screens->first[axis + 1]) axis++;
+  return axis;
 }
 
 static int ComparePixels(const void *left, const void *right) {
@@ -87,9 +98,28 @@ static int Inside(VetchScreens screens, const VetchScreenRay *ray, int axis, int
   return at < 0 ? at + n : at < n ? at : at - n;
 }
 
+// The tracer's interpolation lets some light round a wall that the ray's centre line runs into. That light began on
+// this side, so the way back along the screen, from one place to another, ends at the first pixel in a wall. Returns
+// that pixel, or -1.
+static int WallOnWay(VetchScreens screens, const VetchStretch stretch[], int screen, const PetscReal from[2],
+                     const PetscReal to[2]) {
+  const int steps = (int)PetscMax(from[0] - to[0], from[1] - to[1]) + 1;
+  for (int step = 0; step <= steps; step++) {
+    int at[2];
+    for (int t = 0; t < 2; t++) {
+      const int place = (int)(from[t] + (to[t] - from[t]) * step / steps);
+      at[t] = PetscMin(place, screens->pixels[VetchTangent(screen, t)] - 1);
+    }
+    const int index = VetchScreensIndex(screens, screen, at[0], at[1]);
+    if (stretch[index].wall > 0.5) return index;
+  }
+  return -1;
+}
+
 // Follows the ray back from the far end of the pixel's axis to the first screen whose light is unknown.
-static Origin OriginAcrossBox(VetchScreens screens, const VetchScreenRay *ray, const Pixel *pixel) {
-  PetscReal end[3], path = INFINITY, share[2];
+static Origin OriginAcrossBox(VetchScreens screens, const VetchScreenRay *ray, const VetchStretch stretch[],
+                              const Pixel *pixel) {
+  PetscReal end[3], path = INFINITY, share[2], from[2], to[2];
   int       screen = pixel->axis, side[2][2];
 
   for (int a = 0; a < 3; a++) {
@@ -100,12 +130,17 @@ static Origin OriginAcrossBox(VetchScreens screens, const VetchScreenRay *ray, c
     }
   }
   for (int t = 0; t < 2; t++) {
-    const int       a = VetchTangent(screen, t);
-    const PetscReal start = PetscMax(ray->rate[a] > 0 ? end[a] - path * ray->rate[a] : end[a], 0) + 0.5;
+    const int a = VetchTangent(screen, t);
+    from[t] = end[a];
+    to[t] = PetscMax(ray->rate[a] > 0 ? end[a] - path * ray->rate[a] : end[a], 0);
+    const PetscReal start = to[t] + 0.5;
     share[t] = start - (int)start;
     side[t][0] = Inside(screens, ray, a, (int)start - 1);
     side[t][1] = Inside(screens, ray, a, (int)start);
   }
+  const bool grazed = stretch[pixel->index].absorbed > 0.1 && stretch[pixel->index].wall == 0;
+  const int  wall = grazed && screens->has_walls ? WallOnWay(screens, stretch, screen, from, to) : -1;
+  if (wall >= 0) return (Origin){{wall}, {1}};
   Origin origin;
   for (int corner = 0; corner < 4; corner++) {
     const int i = corner % 2, j = corner / 2;
@@ -131,7 +166,7 @@ static Origin OriginAlongScreen(VetchScreens screens, const VetchScreenRay *ray,
 }
 
 static VetchStretch KnownAt(VetchScreens screens, const Origin *origin) {
-  VetchStretch mean = {0, 0};
+  VetchStretch mean = {0};
   for (int i = 0; i < 4; i++) {
     mean.gathered += origin->weight[i] * screens->known[origin->index[i]].gathered;
     mean.absorbed += origin->weight[i] * screens->known[origin->index[i]].absorbed;
@@ -139,7 +174,7 @@ static VetchStretch KnownAt(VetchScreens screens, const Origin *origin) {
   return mean;
 }
 
-// One round over a layer. Returns the greatest share of any pixel's light that is still unknown.
+// One round over a layer. Returns the sum of the shares of the pixels' light that are still unknown.
 static PetscReal FollowLight(VetchScreens screens, int begin, int end, const VetchStretch stretch[]) {
   PetscReal unknown = 0;
   for (int p = begin; p < end; p++) {
@@ -149,14 +184,14 @@ static PetscReal FollowLight(VetchScreens screens, int begin, int end, const Vet
     const VetchStretch before = KnownAt(screens, &screens->origins[p]);
     screens->known[index].gathered = stretch[index].gathered + through * before.gathered;
     screens->known[index].absorbed = stretch[index].absorbed + through * before.absorbed;
-    unknown = PetscMax(unknown, VetchTransmitted(screens->known[index].absorbed));
+    unknown += VetchTransmitted(screens->known[index].absorbed);
   }
   return unknown;
 }
 
 // Gives the unknown light the one intensity at which as much enters the layer as leaves it.
 static void CloseLayer(VetchScreens screens, const VetchScreenRay *ray, int begin, int end) {
-  VetchStretch sum = {0, 0};
+  VetchStretch sum = {0};
   for (int p = begin; p < end; p++) {
     const Pixel    *pixel = &screens->order[p];
     const PetscReal flow =
@@ -167,7 +202,7 @@ static void CloseLayer(VetchScreens screens, const VetchScreenRay *ray, int begi
   const PetscReal mixed = sum.absorbed > 0 ? sum.gathered / sum.absorbed : 0;
   for (int p = begin; p < end; p++) {
     VetchStretch *known = &screens->known[screens->order[p].index];
-    *known = (VetchStretch){known->gathered + VetchTransmitted(known->absorbed) * mixed, 1};
+    *known = (VetchStretch){.gathered = known->gathered + VetchTransmitted(known->absorbed) * mixed, .absorbed = 1};
   }
 }
 
@@ -176,12 +211,17 @@ static void SolveLayer(VetchScreens screens, const VetchScreenRay *ray, int begi
   for (int p = begin; p < end; p++) {
     const Pixel *pixel = &screens->order[p];
     if (VetchTransmitted(stretch[pixel->index].absorbed) == 0) screens->origins[p] = (Origin){{0}, {0}};
-    else if (ray->kind[pixel->axis] == VETCH_SCREEN_WRAPPED) screens->origins[p] = OriginAcrossBox(screens, ray, pixel);
+    else if (ray->kind[pixel->axis] == VETCH_SCREEN_WRAPPED)
+      screens->origins[p] = OriginAcrossBox(screens, ray, stretch, pixel);
     else screens->origins[p] = OriginAlongScreen(screens, ray, pixel);
   }
-  const int rounds = end - begin > 1 ? MAX_ROUNDS : 1;
-  PetscReal unknown = 1;
-  for (int round = 0; round < rounds && unknown > 0; round++) unknown = FollowLight(screens, begin, end, stretch);
+  const int rounds = end - begin == 1 ? 1 : screens->has_walls ? MAX_ROUNDS : MIXING_ROUNDS;
+  PetscReal unknown = INFINITY, before = INFINITY;
+  for (int round = 0; round < rounds && unknown > 0; round++) {
+    if (round >= MIXING_ROUNDS && (unknown < negligible || unknown > useful_round * before)) break;
+    before = unknown;
+    unknown = FollowLight(screens, begin, end, stretch);
+  }
   if (unknown > 0) CloseLayer(screens, ray, begin, end);
   for (int p = begin; p < end; p++) upstream[screens->order[p].index] = KnownAt(screens, &screens->origins[p]).gathered;
 }
@@ -189,8 +229,11 @@ static void SolveLayer(VetchScreens screens, const VetchScreenRay *ray, int begi
 void VetchScreensSolve(VetchScreens screens, const VetchScreenRay *ray, const VetchStretch stretch[],
                        PetscReal upstream[]) {
   const int size = VetchScreensSize(screens);
-  for (int i = 0; i < size; i++)
-    screens->known[i] = VetchTransmitted(stretch[i].absorbed) > 0 ? (VetchStretch){0, 0} : stretch[i];
+  screens->has_walls = false;
+  for (int i = 0; i < size; i++) {
+    screens->known[i] = VetchTransmitted(stretch[i].absorbed) > 0 ? (VetchStretch){0} : stretch[i];
+    screens->has_walls |= stretch[i].wall > 0 && ray->kind[ScreenOf(screens, i)] == VETCH_SCREEN_WRAPPED;
+  }
   for (int begin = 0, end = 0; begin < size; begin = end) {
     while (end < size && screens->order[end].layer == screens->order[begin].layer) end++;
     if (VetchScreenIsUnknown(ray->kind[screens->order[begin].axis]))

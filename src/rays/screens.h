@@ -23,6 +23,7 @@ typedef struct {
 
 typedef struct {
   PetscReal gathered, absorbed;  // a and u
+  PetscReal wall;                // the share of the pixel that lies in opaque cells
 } VetchStretch;
 
 typedef struct _n_VetchScreens *VetchScreens;

@@ -227,7 +227,8 @@ PetscErrorCode VetchSystemFinishStep(VetchSystem *sys, Vec unknowns, VetchTally 
   PetscFunctionBeginUser;
   PetscCall(VetchStepAccess(sys->step, false, &arrays));
   PetscCall(TakeResult(sys, unknowns, &arrays));
-  PetscCall(VetchSystemPayDeficits(sys, sys->centered ? arrays.gas_before : arrays.gas, report->tolerance / 10));
+  PetscCall(
+      VetchSystemPayDeficits(sys, sys->centered ? arrays.gas_before : arrays.gas, report->tolerance / MAX_RESIDUE));
   SumBalance(sys, &arrays, own);
   PetscCallMPI(MPI_Allreduce(own, sums, SUMS, MPIU_REAL, MPI_SUM, sys->grid->comm));
   report->imbalance = VetchImbalance(sums[EXCESS], VetchMax(sums[LIGHT], sums[OLD_LIGHT]) + sums[FLOW], sums[GAS]);

@@ -6,9 +6,23 @@
 #define MAX_PASSES 1000
 #define RESERVE 1e-3  // the share of its |E| that a cell keeps whatever it owes, so that none ends in utter darkness
 
-// What a cell can spare, or if negative what it owes; what it takes back per unit of its faces' weights; its
-// extinction; and what it gains in a pass.
-enum { SPARE, CLAIM, EXTINCTION, GAIN, FIELDS, SHARED_FIELDS = GAIN };
+// By this factor a neighbour's spare light draws a debt less for each further cell between them. Any small factor sends
+// the debt up the shortest way.
+#define FADING 0.1
+
+// What a cell can spare, or if negative what it owes; how it draws debts; what it takes back per unit of its faces'
+// weights; and its extinction. The others are new values of the second and third, and what the cell gains in a pass.
+enum {
+  SPARE,
+  DRAW,
+  CLAIM,
+  EXTINCTION,
+  SHARED_FIELDS,
+  NEXT_DRAW = SHARED_FIELDS,
+  NEXT_CLAIM,
+  GAIN = NEXT_CLAIM,
+  FIELDS
+};
 
 typedef struct {
   const VetchSystem *sys;
@@ -44,11 +58,16 @@ static inline PetscReal Spare(const VetchSystem *sys, PetscInt b, PetscInt i) {
   return E < 0 ? (1 + RESERVE) * E : (1 - RESERVE) * (E + VetchGasResponse(sys, b, i));
 }
 
-// Of the face between two cells of a tile, for the first one's debt.
+// Between two cells of a tile.
+static inline PetscReal Transmission(const Exchange *x, PetscInt own, PetscInt other, PetscReal width) {
+  const PetscReal *extinction = VetchTiled(&x->shared, EXTINCTION);
+  return VetchTransmission(VETCH_ISOTROPIC_SPEED, width * (extinction[own] + extinction[other]) / 2);
+}
+
+// Of the face between them, for the first one's debt. Where nothing draws it yet, it spreads evenly.
 static inline PetscReal Weight(const Exchange *x, PetscInt own, PetscInt other, PetscReal width) {
-  const PetscReal *spare = VetchTiled(&x->shared, SPARE), *extinction = VetchTiled(&x->shared, EXTINCTION);
-  return VetchTransmission(VETCH_ISOTROPIC_SPEED, width * (extinction[own] + extinction[other]) / 2) *
-         (VetchMax(spare[other], 0) - spare[own]);
+  return Transmission(x, own, other, width) *
+         (VetchTiled(&x->shared, DRAW)[other] - DBL_EPSILON * VetchTiled(&x->shared, SPARE)[own]);
 }
 
 // The energy per unit area that the first cell takes from the other.
@@ -63,17 +82,33 @@ static bool IsOpen(const Exchange *x, PetscInt b, const int cell[3], int face) {
          VetchFaceKindFor(&grid->blocks[b], face, x->sys->periodic) != VETCH_FACE_BOUNDARY;
 }
 
+static void SetDraw(const Exchange *x, PetscInt b) {
+  const VetchGrid *grid = x->sys->grid;
+  const int       *n = grid->spec.block;
+  const PetscInt  *stride = x->shared.shape.stride;
+  const PetscReal *spare = Field(x, b, SPARE), *draw = VetchTiled(&x->shared, DRAW);
+  PetscReal *restrict next = Field(x, b, NEXT_DRAW);
+  for (PetscInt i = 0; i < grid->block_cells; i++) next[i] = VetchMax(spare[i], 0);
+  for (int face = 0; face < 2 * grid->spec.dim; face++) {
+    const PetscInt  out = (2 * (face % 2) - 1) * stride[face / 2];
+    const PetscReal width = grid->blocks[b].dx[face / 2];
+    for (int row = 0; row < n[1] * n[2]; row++) {
+      const PetscInt at = VetchIndexOf(stride, (const int[]){0, row % n[1], row / n[1]}), first = row * n[0];
+      for (PetscInt i = 0; i < n[0]; i++)
+        next[first + i] =
+            VetchMax(next[first + i], FADING * Transmission(x, at + i, at + i + out, width) * draw[at + i + out]);
+    }
+  }
+}
+
 static void SetClaims(const Exchange *x, PetscInt b) {
   const VetchGrid *grid = x->sys->grid;
   const int       *n = grid->spec.block;
   const PetscReal *spare = Field(x, b, SPARE);
-  PetscReal       *claim = Field(x, b, GAIN);
-  bool             gathered = false;
+  PetscReal       *claim = Field(x, b, NEXT_CLAIM);
   for (PetscInt i = 0; i < grid->block_cells; i++) {
     claim[i] = 0;
     if (!(spare[i] < 0)) continue;
-    if (!gathered) VetchTiledFieldGather(&x->shared, x->fields, b);
-    gathered = true;
     const int      cell[3] = {i % n[0], i / n[0] % n[1], i / (n[0] * n[1])};
     const PetscInt at = VetchIndexOf(x->shared.shape.stride, cell);
     PetscReal      sum = 0;
@@ -129,6 +164,7 @@ static void TakeGains(const Exchange *x, PetscInt b) {
   const VetchGrid *grid = x->sys->grid;
   PetscReal       *spare = Field(x, b, SPARE);
   for (PetscInt i = 0; i < grid->block_cells; i++) spare[i] += Field(x, b, GAIN)[i];
+  memcpy(Field(x, b, DRAW), Field(x, b, NEXT_DRAW), grid->block_cells * sizeof *spare);
   for (int face = 0; face < 2 * grid->spec.dim; face++) {
     if (VetchFaceKindFor(&grid->blocks[b], face, x->sys->periodic) != VETCH_FACE_FINER) continue;
     const VetchAxisView view = VetchShapeView(&grid->spec, VetchTileShapeOf(&grid->spec, 0), face / 2);
@@ -145,9 +181,13 @@ static PetscErrorCode Pass(const Exchange *x) {
 
   PetscFunctionBeginUser;
   PetscCall(VetchHaloExchange(x->shared.halo, x->fields));
-  for (PetscInt b = 0; b < grid->num_blocks; b++) SetClaims(x, b);
+  for (PetscInt b = 0; b < grid->num_blocks; b++) {
+    VetchTiledFieldGather(&x->shared, x->fields, b);
+    SetDraw(x, b);
+    SetClaims(x, b);
+  }
   for (PetscInt b = 0; b < grid->num_blocks; b++)
-    PetscCall(PetscArraycpy(Field(x, b, CLAIM), Field(x, b, GAIN), grid->block_cells));
+    PetscCall(PetscArraycpy(Field(x, b, CLAIM), Field(x, b, NEXT_CLAIM), grid->block_cells));
   PetscCall(VetchHaloExchange(x->shared.halo, x->fields));
   for (PetscInt b = 0; b < grid->num_blocks; b++) PetscCall(SetGains(x, b));
   PetscCall(VetchRefluxExchange(x->reflux));
@@ -200,7 +240,10 @@ static PetscErrorCode PayFromNeighbors(const VetchSystem *sys, PetscReal unpaid)
   VetchHaloSetArrayFields(x.shared.halo, FIELDS);
   PetscCall(VetchRefluxCreate(sys->dm, 1, sys->periodic, &x.reflux));
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
-    for (PetscInt i = 0; i < grid->block_cells; i++) Field(&x, b, SPARE)[i] = Spare(sys, b, i);
+    for (PetscInt i = 0; i < grid->block_cells; i++) {
+      Field(&x, b, SPARE)[i] = Spare(sys, b, i);
+      Field(&x, b, DRAW)[i] = VetchMax(Field(&x, b, SPARE)[i], 0);
+    }
     PetscCall(PetscArraycpy(Field(&x, b, EXTINCTION), VetchPart(sys, sys->point.extinction, 1, b), grid->block_cells));
   }
   for (; passes < MAX_PASSES && sums[0] > unpaid; passes++) {
