@@ -113,8 +113,8 @@ static PetscErrorCode TimeTrace(const Case *test, DM dm, const VetchRaysMedium *
 // Per cell and angle, the least that the kernels need: thin cells, full bundles, and no work on faces. A flop in single
 // precision counts as half. Bytes count each pass over an array of the whole mesh once, whichever cache may hold it.
 static Work CountWork(const Case *test, PetscInt angles) {
-  const double respond = 26 / 2.0, shift = 3, cross = 12, flat_cross = 8, moments = 12;
-  const double gas = 24, sums = 48, medium = 48, weighing = 48, closure = 216;
+  const double respond = 26 / 2.0, shift = 3, cross = 12, flat_cross = 8, moments = 18;
+  const double gas = 24, sums = 72, medium = 48, weighing = 48, closure = 388;
   const double bundles = fmax(1 << test->dim, (double)angles / VETCH_OCTANT_RAYS);
   const int    scouts = test->boundary == VETCH_BC_PERIODIC;
   return (Work){.flops = respond + shift + cross + moments + scouts * (respond + 2 * shift + cross + flat_cross),

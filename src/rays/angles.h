@@ -17,15 +17,18 @@ typedef struct {
   int             symmetric;  // one bit per axis in which the set equals its mirror image
   int             implied;    // those of these axes whose images are left out of the list; weights allow for them
   PetscInt        num_base, num_regular, count;  // the list holds the regular directions, and then the beams
-  VetchDirection *base;                          // before the rotation, one of each opposite pair
+  PetscInt        cycle;                         // traces that fill in one finer set
+  VetchDirection *base;                          // for each of those, before the rotation, one of each opposite pair
   VetchDirection *directions;
 } VetchAngles;
 
-// Not collective. In 2D and 3D the set has `angles` HEALPix directions and their mirror images. In 1D, where only the
-// cosine matters, it has angles / 3 Gauss points, each of which stands for a ring of directions.
-PETSC_INTERN PetscErrorCode VetchAnglesCreate(int dim, PetscInt angles, int symmetric, int implied, VetchAngles *set);
-// Fills the list under the random rotation that the seed and the counter select, and drops the beams.
-PETSC_INTERN void VetchAnglesRotate(VetchAngles *set, PetscInt seed, PetscInt64 counter);
+// Not collective. In 2D and 3D the set has `angles` directions and their mirror images, and a cycle has at most
+// `average` traces. In 1D, where only the cosine matters, it has angles / 3 Gauss points, each of which stands for a
+// ring of directions.
+PETSC_INTERN PetscErrorCode VetchAnglesCreate(int dim, PetscInt angles, PetscInt average, int symmetric, int implied,
+                                              VetchAngles *set);
+// Fills the list for the trace with that number, from 0, and drops the beams. The seed turns each cycle at random.
+PETSC_INTERN void VetchAnglesSelect(VetchAngles *set, PetscInt seed, PetscInt64 counter);
 // Adds a direction for parallel light. Its weight is so small that it carries no other light to speak of.
 PETSC_INTERN void           VetchAnglesAddBeam(VetchAngles *set, const PetscReal n[3]);
 PETSC_INTERN PetscErrorCode VetchAnglesDestroy(VetchAngles *set);

@@ -97,7 +97,7 @@ PetscErrorCode VetchRaysImage(VetchRays rays, const VetchRaysMedium *medium, con
   Frame(spec, pixels, image);
   PetscCall(PetscCalloc1(image->width * image->height, &image->intensity));
   PetscCall(PetscCalloc1(image->width * image->height, &camera.area));
-  VetchAnglesRotate(&rays->angles, rays->settings.seed, 0);  // the light at fixed faces is scaled to them
+  VetchAnglesSelect(&rays->angles, rays->settings.seed, 0);  // the light at fixed faces is scaled to them
   PetscCall(VetchRaysLoad(rays, medium));
   VetchRaysAddToBatch(rays, view, VETCH_WHOLE_BLOCK, &batch);
   PetscCall(VetchInflowSolve(rays->inflow, &batch));

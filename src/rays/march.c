@@ -55,6 +55,8 @@ VetchRay VetchRayAlong(const VetchMeshSpec *spec, VetchDirection direction, int 
   const PetscReal fastest = fmax(fabs(rate[ray.axis]), 1e-18 * rate_x);  // a ray may run along an unused axis
   for (int axis = 0; axis < 3; axis++) ray.step[axis] = rate[axis] / fastest;
   ray.length = rate_x / fastest;
+  // Far digits of the direction serve as a random number that its mirror images share.
+  if (reach != VETCH_WHOLE_BLOCK) ray.phase = (int)(0x1p24 * fabs(direction.n[0]));
   VetchDirectionMoments(spec->dim, &direction, ray.moment);
   return ray;
 }
@@ -188,7 +190,8 @@ KERNEL void Respond(int count, int cells, bool thin, const VetchRay *ray, const 
 }
 
 // The share of each ray that moves one cell sideways before plane k of a stretch. Rays move whole, as a line does on a
-// raster, except before the first plane, where interpolation makes up the fraction of a cell.
+// raster, except before the first plane, where interpolation makes up the fraction of a cell. This pattern runs up to a
+// cell ahead of the true line or behind it. Rays therefore enter it at random places, and are on the line in the mean.
 KERNEL PetscReal Sidestep(PetscReal step, int k, int stretch) {
   const PetscReal slope = fabs(step);
   if (k > 0) return floor((k + 1) * slope) - floor(k * slope);
@@ -314,8 +317,9 @@ KERNEL void CrossBlock(VetchMarcher marcher, View view, const VetchCrossing *cro
       const int       r = party->ray[p];
       const VetchRay *ray = &crossing->bundle->ray[r];
       const int       i = ray->reach > 1 ? done % ray->reach : 0, stretch = PetscMin(ray->reach, nw - done + i);
-      const PetscReal share[2] = {Sidestep(ray->step[view.axis[0]], i, stretch),
-                                  Sidestep(ray->step[view.axis[1]], i, stretch)};
+      const int       turn = stretch > 1 ? (i + ray->phase) % stretch : 0;
+      const PetscReal share[2] = {Sidestep(ray->step[view.axis[0]], turn, stretch),
+                                  Sidestep(ray->step[view.axis[1]], turn, stretch)};
       const Response *response = &marcher->response[p];
       PetscReal      *centre = IsNative(view) ? marcher->intensity + r * marcher->ray_stride : marcher->centre[p];
       const Layer     layer = {party->source + k * area,

@@ -16,6 +16,7 @@ typedef struct {
   PetscReal      length;                 // path per plane, in cell widths along x
   PetscReal      moment[VETCH_MOMENTS];  // see VetchDirectionMoments()
   int            reach;                  // planes between interpolations
+  int            phase;                  // where it enters its pattern of sideways steps
 } VetchRay;
 
 // The rays of one octant.

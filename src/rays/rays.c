@@ -41,7 +41,8 @@ PetscErrorCode VetchRaysSetMesh(VetchRays rays, DM dm) {
   const int        dim = grid->spec.dim, symmetric = rays->settings.mirror ? (1 << dim) - 1 : 0;
   rays->folding = VetchFoldingOf(dim, boundaries);
   if (!rays->angles.count)
-    PetscCall(VetchAnglesCreate(dim, rays->settings.angles, symmetric, rays->folding.mirrored, &rays->angles));
+    PetscCall(VetchAnglesCreate(dim, rays->settings.angles, rays->settings.average, symmetric, rays->folding.mirrored,
+                                &rays->angles));
   PetscCall(VetchSweepCreate(&rays->medium, VetchInflowChannels(dim, boundaries), &rays->sweep));
   PetscCall(VetchSurfaceCreate(grid, boundaries, &rays->surface));
   PetscCall(VetchInflowCreate(&rays->medium, rays->surface, rays->sweep, &rays->inflow));
@@ -85,8 +86,14 @@ void VetchRaysAddToBatch(VetchRays rays, VetchDirection direction, int reach, Ve
 }
 
 // A direction stands for a cone of light. Each interpolation spreads a ray as that cone would, and so fills the gaps
-// between the spokes of a small source. Narrower cones therefore run further between interpolations.
-static int Reach(PetscInt angles) { return (int)PetscMax(angles / 192, 1); }
+// between the spokes of a small source. Narrower cones therefore run further between interpolations. The cones that
+// count are those of the traces in the running means, up to half of the most: some spread must stay to smooth the
+// raster.
+static int Reach(VetchRays rays) {
+  const PetscReal directions_per_plane = 192;
+  const PetscReal traces = fmax(fmin(rays->means.samples, rays->settings.average / 2.0), 1);
+  return (int)PetscClipInterval(traces * rays->settings.angles / directions_per_plane, 1, VETCH_WHOLE_BLOCK - 1);
+}
 
 // Deals the directions of each octant to the batches in turn. Returns how many batches that takes.
 static PetscInt FillBatch(VetchRays rays, PetscInt num_batches, PetscInt which, VetchBatch *batch) {
@@ -97,8 +104,7 @@ static PetscInt FillBatch(VetchRays rays, PetscInt num_batches, PetscInt which, 
     const PetscInt        turn = seen[VetchOctantOf(rays->angles.dim, direction) & ~rays->folding.mirrored]++;
     most = PetscMax(most, turn + 1);
     if (batch && turn % num_batches == which)
-      VetchRaysAddToBatch(rays, *direction,
-                          i < rays->angles.num_regular ? Reach(rays->settings.angles) : VETCH_WHOLE_BLOCK, batch);
+      VetchRaysAddToBatch(rays, *direction, i < rays->angles.num_regular ? Reach(rays) : VETCH_WHOLE_BLOCK, batch);
   }
   return (most + VETCH_OCTANT_RAYS - 1) / VETCH_OCTANT_RAYS;
 }
@@ -145,7 +151,7 @@ PetscErrorCode VetchRaysTrace(VetchRays rays, const VetchRaysMedium *medium, Pet
 
   PetscFunctionBeginUser;
   PetscCall(PetscLogEventBegin(VETCH_Trace, 0, 0, 0, 0));
-  VetchAnglesRotate(&rays->angles, rays->settings.seed, counter);
+  VetchAnglesSelect(&rays->angles, rays->settings.seed, counter);
   PetscCall(VetchRaysLoad(rays, medium));
   PetscCall(VecGetArray(closure, &array));
   if (rays->means.seen) VetchMeansSetAside(&rays->means, array);

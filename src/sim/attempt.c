@@ -144,7 +144,7 @@ static PetscErrorCode Solve(Vetch vetch, VetchAttempt *attempt, Setback *setback
 static PetscErrorCode Trace(Vetch vetch, PetscReal t, PetscReal dt) {
   PetscFunctionBeginUser;
   PetscCall(UndoTrace(vetch));
-  PetscCall(VetchTraceClosure(vetch, t, dt, vetch->progress.steps / vetch->settings.closure.interval + 1));
+  PetscCall(VetchTraceClosure(vetch, t, dt, vetch->progress.steps / vetch->settings.closure.interval));
   vetch->attempt_has_traced = true;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

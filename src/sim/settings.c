@@ -187,7 +187,7 @@ static PetscErrorCode ReadClosure(Vetch vetch) {
   PetscCall(
       VetchOptionsInt(reader, "-ray_interval", "Steps between traces", VETCH_AT_LEAST(1), &closure->interval, NULL));
   PetscCall(VetchOptionsInt(reader, "-ray_seed", "Seed of the directions' rotations", VETCH_ANY, &closure->seed, NULL));
-  PetscCall(VetchOptionsInt(reader, "-ray_average", "Most traces over which the tensor of unchanging gas is averaged",
+  PetscCall(VetchOptionsInt(reader, "-ray_average", "Most traces over which the light of unchanging gas is averaged",
                             VETCH_AT_LEAST(1), &closure->average, NULL));
   PetscCall(ReadFlag(vetch, "-ray_mirror", "Mirror the directions in every axis", &closure->mirror));
   PetscFunctionReturn(PETSC_SUCCESS);

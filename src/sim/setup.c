@@ -212,7 +212,10 @@ static PetscErrorCode SetUpFresh(Vetch vetch) {
     PetscCall(VetchUpdateSources(vetch, 0, &ok, &why));
     VetchCheckInput(vetch, ok, &why);
   }
-  if (vetch->rays) PetscCall(VetchTraceClosure(vetch, 0, 0, 0));
+  if (vetch->rays) {
+    PetscCall(VetchTraceClosure(vetch, 0, 0, 0));
+    VetchRaysForget(vetch->rays);  // the first step takes the same directions
+  }
   PetscCall(VetchRebaseLedger(vetch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,8 @@
 // The diffuse tracer against exact solutions of the transfer equation.
+#include <gsl/gsl_sf_dawson.h>
 #include <gsl/gsl_sf_expint.h>
 
+#include "rays/angles.h"
 #include "traced_box.h"
 
 static const VetchBoundaryType kClosedBoundaries[] = {VETCH_BC_PERIODIC, VETCH_BC_REFLECT, VETCH_BC_OUTFLOW};
@@ -307,6 +309,67 @@ static void TestMeansForgetAStarThatMoves(void **state) {
   CloseBox(&box);
 }
 
+// The mean relative error of the rays' energy density beyond 0.2 from a star at x = 0.1, after a whole cycle of traces.
+static PetscReal StarlightError(PetscInt angles) {
+  const PetscReal width = 0.04, extinction = 1e-3;
+  Box             box = CubeOf(3, 32, 8, VETCH_BC_VACUUM, angles);
+  PetscReal       error = 0, count = 0, x[3];
+  box.settings.average = VETCH_RAYS_DEFAULT_AVERAGE;
+  OpenBox(&box);
+  FillBox(&box, Star, 0.1);
+  for (int i = 0; i < VETCH_RAYS_DEFAULT_AVERAGE; i++) TraceBox(&box, i);
+  for (PetscInt cell = 0; cell < CountCells(&box); cell++) {
+    LocateCell(&box, cell, x);
+    const PetscReal r = hypot(hypot(x[0] - 0.1, x[1]), x[2]), u = r / (sqrt(2) * width);
+    const PetscReal power = extinction * pow(2 * PETSC_PI * width * width, 1.5);
+    const PetscReal exact = power * 2 * u * gsl_sf_dawson(u) / (4 * PETSC_PI * r * r);
+    if (r < 0.2) continue;
+    error += fabs(ClosureOf(&box, cell, VETCH_CLOSURE_RAY_ENERGY) / exact - 1);
+    count++;
+  }
+  error = SumOverRanks(&box, error) / SumOverRanks(&box, count);
+  CloseBox(&box);
+  return error;
+}
+
+// 1536 directions drawn at random would leave 15%, and a raster that leans one way 3.5% with any number.
+static void TestTracesFillInOneFineSet(void **state) {
+  (void)state;
+  assert_near(StarlightError(48), 0, 0.06);
+  assert_near(StarlightError(432), 0, 0.025);
+}
+
+static void TestNeighbouringSeedsShareNoDirections(void **state) {
+  VetchAngles sets[2];
+
+  (void)state;
+  for (int i = 0; i < 2; i++) assert_ok(VetchAnglesCreate(3, 12, 4, 0, 0, &sets[i]));
+  for (int pair = 0; pair < 16 * 16; pair++) {
+    VetchAnglesSelect(&sets[0], 0, pair / 16);
+    VetchAnglesSelect(&sets[1], 1, pair % 16);
+    assert_true(fabs(sets[0].directions[0].n[0] - sets[1].directions[0].n[0]) > 1e-9);
+  }
+  for (int i = 0; i < 2; i++) assert_ok(VetchAnglesDestroy(&sets[i]));
+}
+
+static void TestEveryTraceOfACycleIsIsotropic(void **state) {
+  (void)state;
+  for (int side = 1; side <= 4; side++) {
+    VetchAngles set;
+    assert_ok(VetchAnglesCreate(3, 12 * side * side, 1000, 0, 0, &set));
+    for (int trace = 0; trace < set.cycle; trace++) {
+      PetscReal sum[VETCH_MOMENTS] = {0}, moment[VETCH_MOMENTS];
+      VetchAnglesSelect(&set, 0, trace);
+      for (PetscInt i = 0; i < set.count; i++) {
+        VetchDirectionMoments(3, &set.directions[i], moment);
+        for (int m = 0; m < VETCH_MOMENTS; m++) sum[m] += moment[m];
+      }
+      for (int m = 0; m < VETCH_MOMENTS; m++) assert_near(sum[m], m < 3 ? 1. / 3 : 0, 1e-14);
+    }
+    assert_ok(VetchAnglesDestroy(&set));
+  }
+}
+
 // The closure and the memory go to another tracer, which must then do just as the first.
 static void TestMemoryCarriesTheMeans(void **state) {
   Box        boxes[2] = {Lopsided(3, VETCH_BC_VACUUM, 12)};
@@ -437,4 +500,6 @@ VETCH_TEST_MAIN(cmocka_unit_test(TestBeamsCrossUnchanged), cmocka_unit_test(Test
                 cmocka_unit_test(TestMirroredOctantMatchesFullBox), cmocka_unit_test(TestLoopsMatchRepeatedBox),
                 cmocka_unit_test(TestTransparentClosedBoxIsIsotropic),
                 cmocka_unit_test(TestFaintLightKeepsItsDirection), cmocka_unit_test(TestMeansForgetAStarThatMoves),
-                cmocka_unit_test(TestMemoryCarriesTheMeans), cmocka_unit_test(TestUndoneTraceLeavesNothingBehind))
+                cmocka_unit_test(TestTracesFillInOneFineSet), cmocka_unit_test(TestNeighbouringSeedsShareNoDirections),
+                cmocka_unit_test(TestEveryTraceOfACycleIsIsotropic), cmocka_unit_test(TestMemoryCarriesTheMeans),
+                cmocka_unit_test(TestUndoneTraceLeavesNothingBehind))
