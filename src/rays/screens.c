@@ -11,7 +11,7 @@
 enum { MIXING_ROUNDS = 6, MAX_ROUNDS = 200 };
 // Behind a wall light does not mix with the rest. Where there may be one, the rounds go on for as long as each leaves
 // at most the first of these shares of the unknown light, and until the second is left.
-static const PetscReal useful_round = 0.99, negligible = 1e-10;
+static const PetscReal useful_round = 0.9, negligible = 1e-10;
 
 typedef struct {
   PetscInt64 layer;
@@ -181,9 +181,17 @@ static PetscReal FollowLight(VetchScreens screens, int begin, int end, const Vet
     const int       index = screens->order[p].index;
     const PetscReal through = VetchTransmitted(stretch[index].absorbed);
     if (through == 0) continue;
-    const VetchStretch before = KnownAt(screens, &screens->origins[p]);
-    screens->known[index].gathered = stretch[index].gathered + through * before.gathered;
-    screens->known[index].absorbed = stretch[index].absorbed + through * before.absorbed;
+    // A grazing ray comes back to its own pixel many times, which is summed at once.
+    const Origin *origin = &screens->origins[p];
+    VetchStretch *known = &screens->known[index];
+    PetscReal     own = 0;
+    for (int i = 0; i < 4; i++) own += origin->index[i] == index ? origin->weight[i] : 0;
+    const PetscReal escaping = 1 - through * own;
+    if (escaping > PETSC_SQRT_MACHINE_EPSILON) *known = (VetchStretch){0};
+    const PetscReal    repeats = escaping > PETSC_SQRT_MACHINE_EPSILON ? 1 / escaping : 1;
+    const VetchStretch before = KnownAt(screens, origin);
+    known->gathered = repeats * (stretch[index].gathered + through * before.gathered);
+    known->absorbed = repeats * (stretch[index].absorbed + through * before.absorbed);
     unknown += VetchTransmitted(screens->known[index].absorbed);
   }
   return unknown;
