@@ -61,9 +61,10 @@ typedef struct {
   Vec       gas;         // in: after the hydro stage; out: with heat and momentum from direct and diffuse light
   Vec       radiation;   // in and out
   Vec       closure;
-  Vec       emission;  // one field, j_*; may be NULL
-  Vec       direct;    // rates from the point sources; may be NULL
-  Vec       rates;     // in: those at time t, or 0; out: those at t + dt. Part of the state: a restart needs them.
+  Vec       emission;     // one field, j_*; may be NULL
+  Vec       direct;       // rates from the point sources; may be NULL
+  Vec       direct_lean;  // as in VetchDirectStep; may be NULL
+  Vec       rates;        // in: those at time t, or 0; out: those at t + dt. Part of the state: a restart needs them.
 } VetchRadiationStep;
 
 // How a step went. It is the same on all ranks.

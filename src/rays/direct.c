@@ -114,9 +114,13 @@ PetscErrorCode VetchDirectTrace(VetchDirect direct, const VetchDirectStep *step,
   PetscCall(VecZeroEntries(step->rates));
   PetscCall(VecGetArrayRead(step->absorption, &direct->absorption));
   PetscCall(VecGetArray(step->rates, &direct->deposit));
+  if (step->lean) PetscCall(VecZeroEntries(step->lean));
+  if (step->lean) PetscCall(VecGetArray(step->lean, &direct->lean));
   direct->escaped = 0;
   PetscCall(TraceAll(direct, step));
   PetscCall(ConvertDeposits(direct, &absorbed));
+  if (step->lean) PetscCall(VecRestoreArray(step->lean, &direct->lean));
+  direct->lean = NULL;
   PetscCall(VecRestoreArray(step->rates, &direct->deposit));
   PetscCall(VecRestoreArrayRead(step->absorption, &direct->absorption));
 

@@ -24,6 +24,9 @@ typedef struct {
   const VetchSource *sources;
   Vec                absorption;  // one field: rho kappa_direct, 1/cm
   Vec                rates;       // out: heating and force, in the layout of VetchRateField
+  // Out, and may be NULL. Per axis, the heating by light that entered an opaque cell across that axis, weighted by
+  // where it was absorbed: 1 on the upper face, -1 on the lower, and 0 from the cell's middle on.
+  Vec lean;
 } VetchDirectStep;
 
 // Where the light went, in erg/s over all ranks. Each has its own sum, and together they equal the luminosity.

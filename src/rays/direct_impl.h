@@ -59,6 +59,7 @@ struct _n_VetchDirect {
   Inclinations     inclinations;
   // These belong to the present trace.
   const PetscReal *absorption;
+  PetscReal       *lean;     // laid out as a vector, or NULL
   PetscReal       *deposit;  // [block][cell][VetchRateField]: absorbed power, and that times the heading
   long double      escaped;
   RayList          pending, *outboxes;

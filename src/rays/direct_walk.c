@@ -19,9 +19,11 @@ static Extent ExtentOf(const VetchGrid *grid, const VetchBlock *block) {
   return extent;
 }
 
+static const PetscReal thin_depth = 0.18;
+
 // 1 - exp(-tau). The series is good to 3e-7 of that, and its error does not touch conservation.
 static inline PetscReal AbsorbedShare(PetscReal tau) {
-  if (tau > 0.18) return 1 - exp(-tau);
+  if (tau > thin_depth) return 1 - exp(-tau);
   const PetscReal tau2 = tau * tau;
   return tau + tau2 * ((tau * (1.0 / 6) - 0.5) + tau2 * (tau * (1.0 / 120) - 1.0 / 24));
 }
@@ -59,6 +61,22 @@ static inline void Deposit(PetscReal *restrict cell, const PetscReal *restrict s
   for (int field = 0; field < VETCH_RATE_FIELDS; field++) cell[field] += power * share[field];
 }
 
+// For power absorbed in cell c of the ray's block, along a stretch from `distance` on.
+static void AddLean(VetchDirect direct, const Ray *ray, const Stride strides[3], ptrdiff_t c, PetscReal distance,
+                    PetscReal mean_path, PetscReal power) {
+  const VetchGrid *grid = direct->grid;
+  PetscReal        since = INFINITY;  // the ray entered the cell
+  int              entry = -1;
+  for (int axis = 0; axis < grid->spec.dim; axis++) {
+    const PetscReal behind = strides[axis].interval[1] - (strides[axis].next - distance);
+    if (behind < since) since = behind, entry = axis;
+  }
+  if (entry < 0) return;
+  const PetscReal nearness = PetscClipInterval(1 - 2 * (since + mean_path) / strides[entry].interval[1], 0, 1);
+  direct->lean[VetchFieldOffset(grid, 3, ray->block, entry) + c] +=
+      (strides[entry].step > 0 ? -nearness : nearness) * power / grid->blocks[ray->block].cell_volume;
+}
+
 // Takes a ray to the given distance, which must lie in its block, or until it has no power left.
 static void Absorb(VetchDirect direct, const Extent *extent, Ray *ray, PetscReal end) {
   const VetchGrid     *grid = direct->grid;
@@ -76,7 +94,11 @@ static void Absorb(VetchDirect direct, const Extent *extent, Ray *ray, PetscReal
 
   for (;;) {
     const PetscReal next = PetscMin(PetscMin(x.next, y.next), PetscMin(z.next, end));
-    const PetscReal taken = power * AbsorbedShare(absorption[c] * stretch * (next - distance));
+    const PetscReal depth = absorption[c] * stretch * (next - distance), absorbed = AbsorbedShare(depth);
+    const PetscReal taken = power * absorbed;
+    if (depth > thin_depth && direct->lean)
+      AddLean(direct, ray, (const Stride[]){x, y, z}, c, distance, (next - distance) * (1 / depth + 1 - 1 / absorbed),
+              taken);
     Deposit(deposit + c * VETCH_RATE_FIELDS, share, taken);
     power -= taken;
     if (power < last_power || next >= near_end) break;

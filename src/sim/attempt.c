@@ -120,6 +120,7 @@ static PetscErrorCode Solve(Vetch vetch, VetchAttempt *attempt, Setback *setback
                                    .closure = vetch->closure,
                                    .emission = vetch->emission,
                                    .direct = vetch->direct_rates,
+                                   .direct_lean = vetch->direct_lean,
                                    .rates = vetch->now.rates};
   VetchFault               fault = {.block = -1};
   PetscInt64               nonlinear[2], linear[2];

@@ -35,7 +35,8 @@ static PetscErrorCode TraceDirectLight(Vetch vetch, PetscReal t, bool *ok, Vetch
   const VetchDirectStep step = {.num_sources = vetch->num_sources,
                                 .sources = vetch->sources,
                                 .absorption = vetch->opacity,
-                                .rates = vetch->direct_rates};
+                                .rates = vetch->direct_rates,
+                                .lean = vetch->direct_lean};
   PetscReal            *absorption;
 
   PetscFunctionBeginUser;

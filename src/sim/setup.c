@@ -8,7 +8,7 @@ typedef struct {
 } Slot;
 
 typedef struct {
-  Slot slot[15];
+  Slot slot[16];
 } Slots;
 
 static Slots ListVectors(Vetch vetch) {
@@ -24,6 +24,7 @@ static Slots ListVectors(Vetch vetch) {
                   {&vetch->emissivity, lit, false},
                   {&vetch->emission, lit && physics->emission.fn, false},
                   {&vetch->gravity, physics->hydro && physics->potential.fn ? vetch->settings.mesh.dim : 0, false},
+                  {&vetch->direct_lean, vetch->direct ? 3 : 0, false},
                   {&vetch->now.gas, VETCH_GAS_FIELDS, true},
                   {&vetch->now.radiation, lit * VETCH_RAD_FIELDS, true},
                   {&vetch->now.rates, lit * VETCH_RATE_FIELDS, true},

@@ -89,7 +89,7 @@ struct _n_Vetch {
   VetchUnknowns    now, before;
   Vec              after_hydro;     // the gas from which each further pass of a step starts
   Vec              closure_before;  // only if the passes of a step change an M1 closure
-  Vec              closure, direct_rates, emission, gravity;
+  Vec              closure, direct_rates, direct_lean, emission, gravity;
   Vec              ray_memory;           // only on its way to the tracer, from another mesh or a snapshot
   Vec              opacity, emissivity;  // one field each, of scratch
   PetscReal       *rows;                 // scratch for VETCH_ROWS fields of one block

@@ -1,7 +1,7 @@
 // Negative light. The ap and hlle fluxes leave some where the closure does not suit the light, as behind a flash. Such
 // a cell has sent out more than it had, and takes it back through its faces, as far as they let light through. The
 // balanced flux leaves none but by the solver's tolerance, or by the inertia of a flux in a step that is short for it.
-#include "radiation/system/system.h"
+#include "radiation/system/transfer.h"
 
 #define MAX_PASSES 1000
 #define RESERVE 1e-3  // the share of its |E| that a cell keeps whatever it owes, so that none ends in utter darkness
@@ -23,17 +23,6 @@ enum {
   GAIN = NEXT_CLAIM,
   FIELDS
 };
-
-typedef struct {
-  const VetchSystem *sys;
-  PetscReal         *fields;
-  VetchTiledField    shared;
-  VetchReflux        reflux;
-} Exchange;
-
-static PetscReal *Field(const Exchange *x, PetscInt b, int field) {
-  return x->fields + VetchFieldOffset(x->sys->grid, FIELDS, b, field);
-}
 
 // Gas that has overshot zero is solved again, by one backward Euler step, and the light owes the difference.
 static void MendGas(const VetchSystem *sys, PetscInt b, const PetscReal start[]) {
@@ -59,35 +48,35 @@ static inline PetscReal Spare(const VetchSystem *sys, PetscInt b, PetscInt i) {
 }
 
 // Between two cells of a tile.
-static inline PetscReal Transmission(const Exchange *x, PetscInt own, PetscInt other, PetscReal width) {
-  const PetscReal *extinction = VetchTiled(&x->shared, EXTINCTION);
+static inline PetscReal Transmission(const VetchTiledField *shared, PetscInt own, PetscInt other, PetscReal width) {
+  const PetscReal *extinction = VetchTiled(shared, EXTINCTION);
   return VetchTransmission(VETCH_ISOTROPIC_SPEED, width * (extinction[own] + extinction[other]) / 2);
 }
 
 // Of the face between them, for the first one's debt. Where nothing draws it yet, it spreads evenly.
-static inline PetscReal Weight(const Exchange *x, PetscInt own, PetscInt other, PetscReal width) {
-  return Transmission(x, own, other, width) *
-         (VetchTiled(&x->shared, DRAW)[other] - DBL_EPSILON * VetchTiled(&x->shared, SPARE)[own]);
+static inline PetscReal Weight(const VetchTiledField *shared, PetscInt own, PetscInt other, PetscReal width) {
+  return Transmission(shared, own, other, width) *
+         (VetchTiled(shared, DRAW)[other] - DBL_EPSILON * VetchTiled(shared, SPARE)[own]);
 }
 
-// The energy per unit area that the first cell takes from the other.
-static inline PetscReal Taken(const Exchange *x, PetscInt own, PetscInt other, PetscReal width) {
-  const PetscReal claim = VetchTiled(&x->shared, CLAIM)[own];
-  return claim > 0 ? claim * Weight(x, own, other, width) : 0;
+static PetscReal Paid(const VetchTiledField *shared, VetchPair pair) {
+  const PetscReal *claim = VetchTiled(shared, CLAIM);
+  return (claim[pair.right] > 0 ? claim[pair.right] * Weight(shared, pair.right, pair.left, pair.right_width) : 0) -
+         (claim[pair.left] > 0 ? claim[pair.left] * Weight(shared, pair.left, pair.right, pair.left_width) : 0);
 }
 
-static bool IsOpen(const Exchange *x, PetscInt b, const int cell[3], int face) {
+static bool IsOpen(const VetchTransfer *x, PetscInt b, const int cell[3], int face) {
   const VetchGrid *grid = x->sys->grid;
   return cell[face / 2] != face % 2 * (grid->spec.block[face / 2] - 1) ||
          VetchFaceKindFor(&grid->blocks[b], face, x->sys->periodic) != VETCH_FACE_BOUNDARY;
 }
 
-static void SetDraw(const Exchange *x, PetscInt b) {
+static void SetDraw(const VetchTransfer *x, PetscInt b) {
   const VetchGrid *grid = x->sys->grid;
   const int       *n = grid->spec.block;
   const PetscInt  *stride = x->shared.shape.stride;
-  const PetscReal *spare = Field(x, b, SPARE), *draw = VetchTiled(&x->shared, DRAW);
-  PetscReal *restrict next = Field(x, b, NEXT_DRAW);
+  const PetscReal *spare = VetchTransferField(x, b, SPARE), *draw = VetchTiled(&x->shared, DRAW);
+  PetscReal *restrict next = VetchTransferField(x, b, NEXT_DRAW);
   for (PetscInt i = 0; i < grid->block_cells; i++) next[i] = VetchMax(spare[i], 0);
   for (int face = 0; face < 2 * grid->spec.dim; face++) {
     const PetscInt  out = (2 * (face % 2) - 1) * stride[face / 2];
@@ -95,17 +84,17 @@ static void SetDraw(const Exchange *x, PetscInt b) {
     for (int row = 0; row < n[1] * n[2]; row++) {
       const PetscInt at = VetchIndexOf(stride, (const int[]){0, row % n[1], row / n[1]}), first = row * n[0];
       for (PetscInt i = 0; i < n[0]; i++)
-        next[first + i] =
-            VetchMax(next[first + i], FADING * Transmission(x, at + i, at + i + out, width) * draw[at + i + out]);
+        next[first + i] = VetchMax(next[first + i],
+                                   FADING * Transmission(&x->shared, at + i, at + i + out, width) * draw[at + i + out]);
     }
   }
 }
 
-static void SetClaims(const Exchange *x, PetscInt b) {
+static void SetClaims(const VetchTransfer *x, PetscInt b) {
   const VetchGrid *grid = x->sys->grid;
   const int       *n = grid->spec.block;
-  const PetscReal *spare = Field(x, b, SPARE);
-  PetscReal       *claim = Field(x, b, NEXT_CLAIM);
+  const PetscReal *spare = VetchTransferField(x, b, SPARE);
+  PetscReal       *claim = VetchTransferField(x, b, NEXT_CLAIM);
   for (PetscInt i = 0; i < grid->block_cells; i++) {
     claim[i] = 0;
     if (!(spare[i] < 0)) continue;
@@ -115,68 +104,21 @@ static void SetClaims(const Exchange *x, PetscInt b) {
     for (int face = 0; face < 2 * grid->spec.dim; face++) {
       const PetscReal width = grid->blocks[b].dx[face / 2];
       const PetscInt  across = at + (2 * (face % 2) - 1) * x->shared.shape.stride[face / 2];
-      if (IsOpen(x, b, cell, face)) sum += Weight(x, at, across, width) / width;
+      if (IsOpen(x, b, cell, face)) sum += Weight(&x->shared, at, across, width) / width;
     }
     claim[i] = sum > 0 ? -spare[i] / sum : 0;
   }
 }
 
-static void AddGains(const Exchange *x, PetscInt b, int face) {
-  const VetchGrid    *grid = x->sys->grid;
-  const int           axis = face / 2, last = face % 2 * (grid->spec.block[axis] - 1);
-  const VetchAxisView view = VetchShapeView(&grid->spec, x->shared.shape, axis);
-  const PetscReal     width = grid->blocks[b].dx[axis];
-  const PetscInt      out = (2 * (face % 2) - 1) * view.stride[axis];
-  PetscReal          *gain = Field(x, b, GAIN), *jump = VetchRefluxFace(x->reflux, b, face);
-  for (int layer = 0; layer < view.cells[axis]; layer++) {
-    VETCH_FOR_LAYER(at, &view, layer) {
-      const PetscInt  own = at.index;
-      const PetscReal net = Taken(x, own, own + out, width) - Taken(x, own + out, own, width);
-      if (net != 0 && IsOpen(x, b, at.cell, face)) gain[VetchPlainIndex(&view, at.cell)] += net / width;
-      if (jump && layer == last) jump[at.m] = out > 0 ? -net : net;
-    }
-  }
-}
-
-static bool TileHasClaims(const Exchange *x) {
-  const PetscReal *claim = x->shared.tile + CLAIM * x->shared.shape.size;
-  int              any = 0;
-  for (PetscInt i = 0; i < x->shared.shape.size; i++) any |= claim[i] > 0;
-  return any;
-}
-
-static PetscErrorCode SetGains(const Exchange *x, PetscInt b) {
-  const VetchGrid *grid = x->sys->grid;
-
-  PetscFunctionBeginUser;
-  VetchTiledFieldGather(&x->shared, x->fields, b);
-  PetscCall(PetscArrayzero(Field(x, b, GAIN), grid->block_cells));
-  const bool claimed = TileHasClaims(x);
-  for (int face = 0; face < 2 * grid->spec.dim; face++) {
-    PetscReal *jump = VetchRefluxFace(x->reflux, b, face);
-    if (claimed) AddGains(x, b, face);
-    else if (jump) PetscCall(PetscArrayzero(jump, VetchFaceCells(grid, face)));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static void TakeGains(const Exchange *x, PetscInt b) {
-  const VetchGrid *grid = x->sys->grid;
-  PetscReal       *spare = Field(x, b, SPARE);
-  for (PetscInt i = 0; i < grid->block_cells; i++) spare[i] += Field(x, b, GAIN)[i];
-  memcpy(Field(x, b, DRAW), Field(x, b, NEXT_DRAW), grid->block_cells * sizeof *spare);
-  for (int face = 0; face < 2 * grid->spec.dim; face++) {
-    if (VetchFaceKindFor(&grid->blocks[b], face, x->sys->periodic) != VETCH_FACE_FINER) continue;
-    const VetchAxisView view = VetchShapeView(&grid->spec, VetchTileShapeOf(&grid->spec, 0), face / 2);
-    const PetscReal    *change = VetchRefluxFace(x->reflux, b, face);
-    VETCH_FOR_LAYER(at, &view, VetchLayerInside(&view, face % 2, 0)) {
-      spare[at.index] -= (2 * (face % 2) - 1) * change[at.m] / grid->blocks[b].dx[face / 2];
-    }
-  }
+static void TakeGains(const VetchTransfer *x, PetscInt b) {
+  const PetscInt n = x->sys->grid->block_cells;
+  PetscReal     *spare = VetchTransferField(x, b, SPARE);
+  for (PetscInt i = 0; i < n; i++) spare[i] += VetchTransferField(x, b, GAIN)[i];
+  memcpy(VetchTransferField(x, b, DRAW), VetchTransferField(x, b, NEXT_DRAW), n * sizeof *spare);
 }
 
 // Each cell in debt is paid by its neighbours, which may fall into debt in turn.
-static PetscErrorCode Pass(const Exchange *x) {
+static PetscErrorCode Pass(const VetchTransfer *x) {
   const VetchGrid *grid = x->sys->grid;
 
   PetscFunctionBeginUser;
@@ -187,10 +129,8 @@ static PetscErrorCode Pass(const Exchange *x) {
     SetClaims(x, b);
   }
   for (PetscInt b = 0; b < grid->num_blocks; b++)
-    PetscCall(PetscArraycpy(Field(x, b, CLAIM), Field(x, b, NEXT_CLAIM), grid->block_cells));
-  PetscCall(VetchHaloExchange(x->shared.halo, x->fields));
-  for (PetscInt b = 0; b < grid->num_blocks; b++) PetscCall(SetGains(x, b));
-  PetscCall(VetchRefluxExchange(x->reflux));
+    PetscCall(PetscArraycpy(VetchTransferField(x, b, CLAIM), VetchTransferField(x, b, NEXT_CLAIM), grid->block_cells));
+  PetscCall(VetchTransferApply(x, Paid, CLAIM, GAIN));
   for (PetscInt b = 0; b < grid->num_blocks; b++) TakeGains(x, b);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -230,31 +170,27 @@ static void Settle(const VetchSystem *sys, PetscInt b, const PetscReal spare[]) 
 
 static PetscErrorCode PayFromNeighbors(const VetchSystem *sys, PetscReal unpaid) {
   const VetchGrid *grid = sys->grid;
-  Exchange         x = {.sys = sys};
+  VetchTransfer    x;
   PetscReal        sums[2] = {INFINITY};
   int              passes = 0;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscCalloc1((size_t)FIELDS * sys->num_cells, &x.fields));
-  PetscCall(VetchTiledFieldCreate(sys->dm, SHARED_FIELDS, 1, VETCH_GHOST_LAYERS, sys->periodic, &x.shared));
-  VetchHaloSetArrayFields(x.shared.halo, FIELDS);
-  PetscCall(VetchRefluxCreate(sys->dm, 1, sys->periodic, &x.reflux));
+  PetscCall(VetchTransferCreate(sys, SHARED_FIELDS, FIELDS, &x));
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     for (PetscInt i = 0; i < grid->block_cells; i++) {
-      Field(&x, b, SPARE)[i] = Spare(sys, b, i);
-      Field(&x, b, DRAW)[i] = VetchMax(Field(&x, b, SPARE)[i], 0);
+      VetchTransferField(&x, b, SPARE)[i] = Spare(sys, b, i);
+      VetchTransferField(&x, b, DRAW)[i] = VetchMax(VetchTransferField(&x, b, SPARE)[i], 0);
     }
-    PetscCall(PetscArraycpy(Field(&x, b, EXTINCTION), VetchPart(sys, sys->point.extinction, 1, b), grid->block_cells));
+    PetscCall(PetscArraycpy(VetchTransferField(&x, b, EXTINCTION), VetchPart(sys, sys->point.extinction, 1, b),
+                            grid->block_cells));
   }
   for (; passes < MAX_PASSES && sums[0] > unpaid; passes++) {
     PetscCall(Pass(&x));
     PetscCall(SumDebt(sys, x.fields, FIELDS, sums));
   }
   PetscCall(PetscInfo(sys->dm, "Negative light took %d passes to pay\n", passes));
-  for (PetscInt b = 0; b < grid->num_blocks; b++) Settle(sys, b, Field(&x, b, SPARE));
-  PetscCall(VetchRefluxDestroy(&x.reflux));
-  PetscCall(VetchTiledFieldClear(&x.shared));
-  PetscCall(PetscFree(x.fields));
+  for (PetscInt b = 0; b < grid->num_blocks; b++) Settle(sys, b, VetchTransferField(&x, b, SPARE));
+  PetscCall(VetchTransferClear(&x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

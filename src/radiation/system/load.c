@@ -150,6 +150,7 @@ PetscErrorCode VetchSystemBeginStep(VetchSystem *sys, const VetchRadiationStep *
   sys->moving = most[MOST_SPEED] > 0;
   PetscCall(VetchSystemFindFronts(sys));
   if (sys->model->method.flux != VETCH_FLUX_HLLE) PetscCall(VetchSystemSetSkin(sys));
+  if (sys->model->method.flux != VETCH_FLUX_HLLE && step->direct_lean) PetscCall(VetchSystemShareStarlight(sys));
   if (!sys->balanced) PetscCall(SetCoefficients(sys));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

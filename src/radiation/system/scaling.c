@@ -53,7 +53,7 @@ static void SetScale(const VetchSystem *sys, PetscInt b, const PetscReal residua
     change[i] = fabs(rows[stride * i]) / (sink + transport[i]);
     sum += rows[stride * i] / (shift * span);
     sinks += sink;
-    flow += per_step * fabs(moments[i]) + fabs(exchange) + cells[VETCH_CELL_EMISSION * n + i];
+    flow += per_step * fabs(moments[i]) + fabs(exchange) + fabs(cells[VETCH_CELL_EMISSION * n + i]);
     gas += shift * fabs(e);
   }
   for (PetscInt i = 0; i < n && sys->cycle; i++) change[i] = fabs(VetchMomentsOf(sys, &sys->trial, b)[i]);

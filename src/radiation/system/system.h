@@ -256,6 +256,10 @@ PETSC_INTERN PetscErrorCode VetchSystemRelease(VetchSystem *sys);
 // surface_opacity.c
 PETSC_INTERN PetscErrorCode VetchSystemSetSkin(VetchSystem *sys);
 
+// starlit.c
+// Moves emission between cells, once the skins are set.
+PETSC_INTERN PetscErrorCode VetchSystemShareStarlight(VetchSystem *sys);
+
 // limiter.c
 PETSC_INTERN PetscErrorCode VetchSystemSetSmoothness(VetchSystem *sys);
 
