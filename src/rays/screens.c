@@ -30,6 +30,8 @@ struct _n_VetchScreens {
   Pixel        *order;
   Origin       *origins;  // in that order
   VetchStretch *known;    // by index: the light traced to its source so far, and its share of the whole
+  int *region;  // by index: another pixel whose light mixes with this one's, or itself if it stands for them all
+  VetchStretch *region_sum;  // by the index of such a pixel
 };
 
 int VetchScreensSize(VetchScreens screens) { return screens->first[screens->dim]; }
@@ -74,7 +76,8 @@ PetscErrorCode VetchScreensCreate(int dim, const int pixels[3], const PetscBool 
     screens->first[axis + 1] = screens->first[axis] + pixels[VetchTangent(axis, 0)] * pixels[VetchTangent(axis, 1)];
   }
   const int size = VetchScreensSize(screens);
-  PetscCall(PetscMalloc3(size, &screens->order, size, &screens->origins, size, &screens->known));
+  PetscCall(PetscMalloc5(size, &screens->order, size, &screens->origins, size, &screens->known, size, &screens->region,
+                         size, &screens->region_sum));
   for (int axis = 0; axis < dim; axis++) {
     for (int i = screens->first[axis]; i < screens->first[axis + 1]; i++)
       screens->order[i] = PixelOf(screens, wrapped, axis, i);
@@ -86,7 +89,9 @@ PetscErrorCode VetchScreensCreate(int dim, const int pixels[3], const PetscBool 
 
 PetscErrorCode VetchScreensDestroy(VetchScreens *screens) {
   PetscFunctionBeginUser;
-  if (*screens) PetscCall(PetscFree3((*screens)->order, (*screens)->origins, (*screens)->known));
+  if (*screens)
+    PetscCall(PetscFree5((*screens)->order, (*screens)->origins, (*screens)->known, (*screens)->region,
+                         (*screens)->region_sum));
   PetscCall(PetscFree(*screens));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -197,19 +202,48 @@ static PetscReal FollowLight(VetchScreens screens, int begin, int end, const Vet
   return unknown;
 }
 
-// Gives the unknown light the one intensity at which as much enters the layer as leaves it.
+static int RegionOf(VetchScreens screens, int index) {
+  int *region = screens->region;
+  for (; region[index] != index; index = region[index]) region[index] = region[region[index]];
+  return index;
+}
+
+// Whether most of a pixel's light comes from further upstream, and some of that is still unknown.
+static bool Circles(VetchScreens screens, const VetchStretch stretch[], int index) {
+  return stretch[index].absorbed < 0.5 && VetchTransmitted(screens->known[index].absorbed) > 0;
+}
+
+// Without walls a layer is one region. With them, regions are the pixels between which light circles. Light that runs
+// nearly along a wall circles more often than any number of rounds can follow.
+static void FindRegions(VetchScreens screens, int begin, int end, const VetchStretch stretch[]) {
+  for (int p = begin; p < end; p++)
+    screens->region[screens->order[p].index] = screens->order[screens->has_walls ? p : begin].index;
+  for (int p = begin; p < end && screens->has_walls; p++) {
+    const int     index = screens->order[p].index;
+    const Origin *origin = &screens->origins[p];
+    for (int i = 0; i < 4 && Circles(screens, stretch, index); i++) {
+      if (origin->weight[i] == 0 || !Circles(screens, stretch, origin->index[i])) continue;
+      const int other = RegionOf(screens, origin->index[i]);
+      screens->region[other] = RegionOf(screens, index);
+    }
+  }
+}
+
+// Gives the unknown light of each region the one intensity at which as much enters the region as leaves it.
 static void CloseLayer(VetchScreens screens, const VetchScreenRay *ray, int begin, int end) {
-  VetchStretch sum = {0};
+  for (int p = begin; p < end; p++) screens->region_sum[screens->order[p].index] = (VetchStretch){0};
   for (int p = begin; p < end; p++) {
     const Pixel    *pixel = &screens->order[p];
+    VetchStretch   *sum = &screens->region_sum[RegionOf(screens, pixel->index)];
     const PetscReal flow =
         ray->rate[pixel->axis] + PETSC_SQRT_MACHINE_EPSILON * (ray->rate[0] + ray->rate[1] + ray->rate[2]);
-    sum.gathered += flow * screens->known[pixel->index].gathered;
-    sum.absorbed += flow * screens->known[pixel->index].absorbed;
+    sum->gathered += flow * screens->known[pixel->index].gathered;
+    sum->absorbed += flow * screens->known[pixel->index].absorbed;
   }
-  const PetscReal mixed = sum.absorbed > 0 ? sum.gathered / sum.absorbed : 0;
   for (int p = begin; p < end; p++) {
-    VetchStretch *known = &screens->known[screens->order[p].index];
+    const VetchStretch sum = screens->region_sum[RegionOf(screens, screens->order[p].index)];
+    const PetscReal    mixed = sum.absorbed > 0 ? sum.gathered / sum.absorbed : 0;
+    VetchStretch      *known = &screens->known[screens->order[p].index];
     *known = (VetchStretch){.gathered = known->gathered + VetchTransmitted(known->absorbed) * mixed, .absorbed = 1};
   }
 }
@@ -230,7 +264,10 @@ static void SolveLayer(VetchScreens screens, const VetchScreenRay *ray, int begi
     before = unknown;
     unknown = FollowLight(screens, begin, end, stretch);
   }
-  if (unknown > 0) CloseLayer(screens, ray, begin, end);
+  if (unknown > 0) {
+    FindRegions(screens, begin, end, stretch);
+    CloseLayer(screens, ray, begin, end);
+  }
   for (int p = begin; p < end; p++) upstream[screens->order[p].index] = KnownAt(screens, &screens->origins[p]).gathered;
 }
 
