@@ -5,7 +5,7 @@ from functools import partial
 from typing import Callable
 
 from bench.runs import BUILD, HERE, STAGES, Runner, launch
-from bench.studies import STUDIES
+from bench.studies import LONG_STUDIES, STUDIES
 
 
 def run_program(name: str, run: Runner) -> None:
@@ -27,15 +27,17 @@ def main() -> None:
     cases |= {source.stem: partial(run_program, source.stem) for source in sorted(HERE.glob("*.c"))}
     cases |= {source.stem: partial(time_problem, source.stem) for source in sorted(HERE.glob("*.opts"))}
     cases |= {study.__name__.replace("_", "-"): study for study in STUDIES}
+    usual = list(cases)
+    cases |= {study.__name__.replace("_", "-"): study for study in LONG_STUDIES}
     parser = argparse.ArgumentParser(prog="python3 -m bench", description=__doc__)
-    parser.add_argument("cases", nargs="*", help=f"any of {', '.join(cases)} (all)")
+    parser.add_argument("cases", nargs="*", help=f"any of {', '.join(cases)} (all but the last, which is long)")
     parser.add_argument("--ranks", type=int, default=1)
     parser.add_argument("--options", type=shlex.split, default=[], help="passed on to each program")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(cases):
         parser.error(f"there is no benchmark {', '.join(unknown)}; choose from {', '.join(cases)}")
 
-    for name in arguments.cases or cases:
+    for name in arguments.cases or usual:
         print(name, flush=True)
         cases[name](Runner(arguments.ranks, arguments.options))
 

@@ -6,22 +6,35 @@ from bench.runs import STAGES, Runner, cube, print_row
 ONE_SOLVE = "-ts_max_steps 1 -rad_order 1 -snes_type ksponly -ksp_rtol 1e-6"
 # The sum of three uniform numbers stands in for a normal one: ln(opacity) has a deviation of 2 from cell to cell.
 MEDIA = {"thin": "0.1", "opaque": "6400", "shadow": "r<0.1335?116:0.116",
-         "lognormal": "10*exp(2*(noise+2*(1e3*noise-floor(1e3*noise))+2*(1e6*noise-floor(1e6*noise))-2))"}
+         "lognormal": "10*exp(2*(noise+2*(1e3*noise-floor(1e3*noise))+2*(1e6*noise-floor(1e6*noise))-2))",
+         "contrast of 1e6": "100*1000^noise"}
 # About the source and the clump's lit face, each level covering a smaller region than the last
-NESTED = "-mesh_block 8 -refine_where (x-0.3175)^2+y^2+z^2<0.03^2||(x-0.13)^2+y^2+z^2<0.01^2"
+NESTED = "-mesh_block 8 -refine_where (x-0.3175)^2+y^2+z^2<0.01^2||(x-0.13)^2+y^2+z^2<0.005^2"
 # Flops and bytes per cell and call, counted from the source for blocks of 16³. The Jacobian has 166 flops at each of
 # 3.4 faces. The cycle has 106, in single precision, in each of 8 sweeps on 9/8 of the cells; its graphs are left out.
 KERNEL_WORK = {"VetchJacobian": (670, 310), "VetchCycle": (950, 600)}
 
 
+def count_iterations(run: Runner, squares: list[int], cubes: list[int], levels: list[int]) -> None:
+    """A solve that failed, and was tried again, is marked."""
+    meshes = {f"{edge}²": f"-mesh_cells {edge},{edge}" for edge in squares} | {f"{edge}³": cube(edge) for edge in cubes}
+    meshes |= {f"32³ + {count} levels": f"{cube(32)} {NESTED} -refine_levels {count}" for count in levels}
+    print_row("Mesh", "Cells", *MEDIA)
+    for name, mesh in meshes.items():
+        results = [run("shadow", f"{ONE_SOLVE} {mesh} -opacity_planck {opacity} -opacity_rosseland {opacity}").summary
+                   for opacity in MEDIA.values()]
+        counts = [f"{each['linear_iterations']}{' (failed)' * (each['rejected_steps'] > 0)}" for each in results]
+        print_row(name, results[0]["cells"], *counts)
+
+
 def iterations(run: Runner) -> None:
     """Linear iterations to 1e-6 against the mesh's size and depth."""
-    meshes = {f"{edge}³": cube(edge) for edge in (32, 64, 128)}
-    meshes |= {f"32³ + {levels}": f"{cube(32)} {NESTED} -refine_levels {levels}" for levels in (2, 4)}
-    print_row("Gas", *meshes)
-    for name, opacity in MEDIA.items():
-        options = f"{ONE_SOLVE} -opacity_planck {opacity} -opacity_rosseland {opacity}"
-        print_row(name, *(run("shadow", f"{options} {mesh}").summary["linear_iterations"] for mesh in meshes.values()))
+    count_iterations(run, [64, 256, 512], [32, 64], [2])
+
+
+def iterations_full(run: Runner) -> None:
+    """The same up to 7 million cells."""
+    count_iterations(run, [64, 128, 256, 512, 1024, 2048], [32, 64, 128, 192], [1, 2, 3, 4, 5, 6])
 
 
 def orders(run: Runner) -> None:
@@ -91,3 +104,5 @@ def cluster(run: Runner) -> None:
 
 
 STUDIES: list[Callable[[Runner], None]] = [iterations, orders, angles, sizes, two_ranks, paper, kernels, cluster]
+# These run only when named.
+LONG_STUDIES: list[Callable[[Runner], None]] = [iterations_full]
