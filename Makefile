@@ -48,7 +48,7 @@ test: ## Run the unit and system tests; TESTS='tests/unit -k mesh' picks some
 	@$(WITH_MPI) $(PYTHON) -m pytest -q $(if $(filter 1,$(JOBS)),,-n $(JOBS) --dist loadfile) $(TESTS)
 
 verify: all ## Run the paper's problems at full size and redraw docs/verification.md; CASES picks some
-	@$(WITH_MPI) $(PYTHON) -m verify $(CASES)
+	@$(WITH_MPI) REFERENCE="$(REFERENCE)" $(PYTHON) -m verify $(CASES)
 
 bench: ## Time the kernels and whole runs; CASES picks some, and RANKS and OPTIONS apply
 	@+$(BUILD_IN_PARALLEL) programs benchmarks

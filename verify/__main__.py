@@ -5,7 +5,7 @@ import pkgutil
 import sys
 
 import verify.cases
-from verify.case import CASES, MISS, publish
+from verify.case import CASES, MISS, Skipped, publish
 from verify.runs import RunFailed, Runner
 
 
@@ -14,6 +14,9 @@ def run_case(name: str, runner: Runner) -> bool:
     print(name, flush=True)
     try:
         text = CASES[name](runner)
+    except Skipped as reason:
+        print(f"  skipped: {reason}", flush=True)
+        return True
     except RunFailed as failure:
         print(failure, file=sys.stderr)
         publish(name, f"A run of `make verify CASES={name}` **failed**.")

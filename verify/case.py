@@ -21,6 +21,10 @@ CASES: dict[str, Callable[[Runner], str]] = {}
 matplotlib.rcParams.update({"font.size": 9, "legend.frameon": False, "lines.linewidth": 1.2})
 
 
+class Skipped(Exception):
+    """A case lacks its input, and leaves its text as it is."""
+
+
 def case(function: Callable[[Runner], str]) -> Callable[[Runner], str]:
     CASES[function.__name__.replace("_", "-")] = function
     return function
@@ -30,7 +34,7 @@ def publish(name: str, text: str) -> None:
     """Replaces the text of a case on the page that holds it."""
     block = re.compile(rf"(?<=<!-- verify {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
     for page in sorted((ROOT / "docs").glob("*.md")):
-        content, found = block.subn(lambda _: f"\n{text}\n\n", page.read_text())
+        content, found = block.subn(lambda _: f"\n{text}\n\n", page.read_text(), count=1)
         if found:
             page.write_text(content)
             return
@@ -54,6 +58,10 @@ class Target:
 
 def at_most(limit: float) -> Target:
     return Target(f"≤ {percent(limit)}", lambda value: abs(value) <= limit)
+
+
+def below(limit: float) -> Target:
+    return Target(f"< {percent(limit)}", lambda value: value < limit)
 
 
 def about(expected: float) -> Target:
