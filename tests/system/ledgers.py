@@ -12,8 +12,9 @@ def imbalance(summary, name):
     return abs(ledger["final"] - ledger["initial"] - sum(gains)) / scale if scale else 0
 
 
-def assert_sound(run):
-    """The run finished, its state is finite and positive, and its ledgers close."""
+def assert_sound(run, tolerance=1e-6):
+    """The run finished, its state is finite and positive, and its ledgers close with no more help than a solver of that
+    tolerance needs."""
     assert run.summary["status"] == "ok"
     for name in run.final.dtype.names:
         assert np.isfinite(run.final[name]).all(), f"{name} is not finite"
@@ -22,6 +23,7 @@ def assert_sound(run):
         assert run.final["rad_energy"].min() >= 0, "rad_energy is negative"
     for name in ("mass", "energy"):
         assert imbalance(run.summary, name) < 1e-10, f"the {name} ledger is off by {imbalance(run.summary, name):.1e}"
+    assert run.summary["imbalance"] <= 100 * tolerance, f"a solve was out of balance by {run.summary['imbalance']:.1e}"
 
 
 def total(run, values):

@@ -28,6 +28,8 @@ class Problem:
         self.choose_sources()
         self.choose_extras()
         self.choose_method()
+        if seed not in HARD_SEEDS:
+            self.choose_bodies()
 
     def chance(self, probability):
         return self.random.random() < probability
@@ -139,6 +141,24 @@ class Problem:
             self.options["options_file"] = self.random.choice(["picard", "anderson", "jfnk"])
         if self.chance(0.3):
             self.options["rad_order"] = self.random.choice([1, 2])
+
+    def square_from(self, place):
+        """The squared distance from a point on the x axis, both in sizes of the box."""
+        return f"((r/{self.size:g})^2-({2 * place:g})*x/{self.size:g}+{place**2:g})"
+
+    def choose_bodies(self):
+        """A lamp a cell or two wide, which outshines the light around it, and a body that hides or holds it."""
+        if self.chance(0.3):
+            width = self.random.choice([1, 2]) * self.dx / self.size
+            lamp = f"exp(-{self.square_from(self.random.choice([-0.25, 0.1]))}/{width**2:.2g})"
+            self.options["rad_emission"] = f"{self.energy / self.duration:.2g}*{lamp}"
+            if self.chance(0.5):
+                self.options["init_rad_energy"] = "0"
+                self.options.pop("init_rad_flux_x", None)
+        if self.chance(0.3):
+            body = f"+({self.square_from(0.1)}<.04)*{self.power(0, 6) / self.dx:.2g}/rho"
+            for mean in ("rosseland", "planck")[:self.random.choice([1, 2, 2])]:
+                self.options[f"opacity_{mean}"] += body
 
     def arguments(self):
         return [word for name, value in self.options.items() for word in (f"-{name}", str(value))]

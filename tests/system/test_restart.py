@@ -117,7 +117,8 @@ def test_stopped_run_saves_a_state_that_continues(vetch, cause, ranks):
 
 
 def test_stopped_search_for_equilibrium_exits_cleanly_under_info(vetch):
-    run = vetch("-mesh_cells 8 -init_density 1 -opacity_planck 1 -rad_emission 1 -steady -wall_time 1e-6 -info", status=1)
+    run = vetch("-mesh_cells 8 -init_density 1 -opacity_planck 1 -rad_emission 1 -steady -wall_time 1e-6 -info",
+                status=1)
     assert "-wall_time" in run.summary["reason"]
 
 

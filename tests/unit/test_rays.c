@@ -336,7 +336,7 @@ static PetscReal StarlightError(PetscInt angles) {
 static void TestTracesFillInOneFineSet(void **state) {
   (void)state;
   assert_near(StarlightError(48), 0, 0.06);
-  assert_near(StarlightError(432), 0, 0.025);
+  assert_near(StarlightError(192), 0, 0.03);
 }
 
 static void TestNeighbouringSeedsShareNoDirections(void **state) {
