@@ -9,8 +9,9 @@
 #include "mesh/adapt.h"
 #include "multigrid/multigrid.h"
 
-typedef enum { POISSON, NEUMANN, THIN, OPAQUE, SHADOW, LOGNORMAL, ROUGH, NUM_MODELS } ModelKind;
-static const char *const model_names[] = {"poisson", "neumann", "thin", "opaque", "shadow", "lognormal", "rough"};
+typedef enum { POISSON, NEUMANN, THIN, OPAQUE, SHADOW, CORE, DRIFT, LOGNORMAL, ROUGH, NUM_MODELS } ModelKind;
+static const char *const model_names[] = {"poisson", "neumann", "thin",      "opaque", "shadow",
+                                          "core",    "drift",   "lognormal", "rough"};
 
 typedef struct {
   ModelKind        kind;
@@ -20,6 +21,7 @@ typedef struct {
 // The gas, and the light that rays would find in it.
 typedef struct {
   PetscReal extinction, absorption, energy, flux[3];
+  PetscReal excess;  // by which the reference overrates the light
 } ModelGas;
 
 // Uniform in [0, 1), and a function of the seed and the position alone.
@@ -47,16 +49,21 @@ static inline ModelGas ModelGasAt(const Model *model, const PetscReal x[3]) {
   const PetscReal y = dim > 1 ? x[1] - 0.5 : 0, z = dim > 2 ? x[2] - 0.5 : 0, off_axis = sqrt(y * y + z * z);
   if (model->kind == THIN) {  // around a star
     const PetscReal r = sqrt(PetscSqr(x[0] - 0.4) + y * y + z * z + 1e-4), E = PetscPowRealInt(r, 1 - dim);
-    return (ModelGas){1e-3, 1e-3, E, {E * (x[0] - 0.4) / r, E * y / r, E * z / r}};
+    return (ModelGas){1e-3, 1e-3, E, {E * (x[0] - 0.4) / r, E * y / r, E * z / r}, 0};
   }
   if (model->kind == SHADOW) {  // a beam along x falls on an opaque ball
     const PetscReal half_chord = sqrt(PetscMax(0.01 - off_axis * off_axis, 0));
     const PetscReal path = PetscClipInterval(x[0] - 0.4 + half_chord, 0, 2 * half_chord), beam = exp(-1e3 * path);
     const PetscReal sigma = fabs(x[0] - 0.4) < half_chord ? 1e3 : 1e-3;
-    return (ModelGas){sigma, sigma, beam + 1e-12, {beam}};
+    return (ModelGas){sigma, sigma, beam + 1e-12, {beam}, 0};
   }
-  if (model->kind == LOGNORMAL) return (ModelGas){30 * exp(2.5 * Waves(x)), 1e-3, 1, {0}};
-  return (ModelGas){model->kind == ROUGH ? pow(1e6, Noise(0, x)) : 1e5, 1e-6, 1, {0}};
+  if (model->kind == CORE) {  // an opaque ball in a void, with a reference as poor as a first guess may be
+    const bool inside = PetscSqr(x[0] - 0.4) + y * y + z * z < 0.06;
+    return (ModelGas){inside ? 4e4 : 1e-8, 1e-8, 1, {0}, inside ? 1e8 : 0};
+  }
+  if (model->kind == DRIFT) return (ModelGas){1e-3, 1e-3, 1, {1e3, -600, 300}, 0};  // a Peclet number of 3000
+  if (model->kind == LOGNORMAL) return (ModelGas){30 * exp(2.5 * Waves(x)), 1e-3, 1, {0}, 0};
+  return (ModelGas){model->kind == ROUGH ? pow(1e6, Noise(0, x)) : 1e5, 1e-6, 1, {0}, 0};
 }
 
 // Scharfetter and Gummel's flux between cells whose centres are `distance` apart; `edge` is -1 or 1 if the lower or the
@@ -69,7 +76,8 @@ static inline void ModelFace(ModelKind kind, ModelGas L, ModelGas R, int axis, P
   if (kind == POISSON || kind == NEUMANN) {
     *lower = *upper = (!edge ? 1 : kind == POISSON ? 2 : 0) / distance;
   } else if (edge) {
-    *lower = *upper = kind == THIN || kind == SHADOW ? PetscMax(edge * drift / L.energy, 1e-3) : 1 / (1.5 * depth + 2);
+    *lower = *upper = kind == THIN || kind == SHADOW || kind == DRIFT ? PetscMax(edge * drift / L.energy, 1e-3)
+                                                                      : 1 / (1.5 * depth + 2);
   } else {
     const PetscReal ratio = log(L.energy / R.energy), mean = ratio ? R.energy * expm1(ratio) / ratio : R.energy;
     const PetscReal K = mean / (3 * (depth + distance)), least = drift ? fabs(drift) / expm1(fabs(drift) / K) : K;
@@ -155,7 +163,7 @@ typedef struct {
   Vec            reference, volume, exact, rhs, x, work;
 } ModelProblem;
 
-// The exact solution is the reference times a smooth function, with a little noise.
+// The exact solution is the light times a smooth function, with a little noise.
 static inline PetscErrorCode ModelProblemCreate(DM dm, ModelKind kind, ModelProblem *p) {
   PetscReal *reference, *volume, *exact, x[3];
 
@@ -172,9 +180,10 @@ static inline PetscErrorCode ModelProblemCreate(DM dm, ModelKind kind, ModelProb
   for (PetscInt i = 0; i < grid->num_blocks * grid->block_cells; i++) {
     const VetchBlock *block = &grid->blocks[i / grid->block_cells];
     VetchCellCenter(block, i % n[0], i / n[0] % n[1], i / (n[0] * n[1]) % n[2], x);
-    reference[i] = ModelGasAt(&p->model, x).energy;
+    const ModelGas gas = ModelGasAt(&p->model, x);
+    reference[i] = gas.energy + gas.excess;
     volume[i] = ldexp(1, -grid->spec.dim * block->level);
-    exact[i] = reference[i] * (2 + sin(2 * PETSC_PI * x[0]) * cos(2 * PETSC_PI * (x[1] + x[2])) + 1e-3 * Noise(1, x));
+    exact[i] = gas.energy * (2 + sin(2 * PETSC_PI * x[0]) * cos(2 * PETSC_PI * (x[1] + x[2])) + 1e-3 * Noise(1, x));
   }
   p->A = (VetchOperator){ModelFill, &p->model, reference};
   PetscCall(VecRestoreArray(p->reference, &reference));

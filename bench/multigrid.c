@@ -26,7 +26,7 @@ static PetscErrorCode PrintCosts(DM dm) {
   PetscCall(VetchMeshGetGrid(dm, &grid));
   const PetscInt cells = grid->num_blocks * grid->block_cells;
   PetscCall(PetscMalloc2(cells, &rhs, cells, &x));
-  for (PetscInt i = 0; i < cells; i++) rhs[i] = x[i] = 1 + i % 7;
+  for (PetscInt i = 0; i < cells; i++) rhs[i] = x[i] = 1;
   const VetchOperator A = {FillOnes, (void *)grid, rhs};
   PetscCall(PetscMallocGetCurrentUsage(&before));
   clock_t start = clock();

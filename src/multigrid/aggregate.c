@@ -1,18 +1,18 @@
 // Where the coefficients are smooth an aggregate is a whole box. Elsewhere a box falls into the pieces that strong
 // links hold together: a pocket of thin gas in opaque gas has a slow error of its own, which a coarser level can
 // remove only if it does not share a node with another pocket.
+//
+// A link's strength is its diffusion, which alone makes u alike at both ends. Drift does not count: where the reference
+// is poor, as at the surface of a hot opaque body, merging along it would hide the body's loss from the coarser levels.
 #include "multigrid/aggregate.h"
 
 // A link is strong if it has this share of a node's strongest, as is usual in algebraic multigrid.
 #define STRONG 0.25
-// A node whose losses outweigh its links this many times is left to the smoother, each sweep of which divides its error
-// by as much.
-#define DOMINANT 8
 
 // A forest of disjoint sets, in which a node's root has a lower number. Only a root's size counts.
 typedef struct {
   PetscInt  root, size;  // the size is 0 if the node is left out
-  PetscReal strong;      // the least conductance of a link that is strong for this node
+  PetscReal strong;      // the least diffusion of a link that is strong for this node
 } Member;
 
 static inline PetscInt FindRoot(Member members[], PetscInt i) {
@@ -28,19 +28,24 @@ static inline void Join(Member members[], PetscInt i, PetscInt j, PetscInt most)
   members[PetscMin(i, j)].size = members[i].size + members[j].size;
 }
 
-// The comparison leaves out a node with a NaN, so that coarsening ends whatever the input.
-static Member WeighNode(const VetchNetwork *network, PetscInt i) {
-  PetscReal strongest = 0, exchange = 0, loss = network->sink[i];
+// A node whose losses outweigh its links is left to the smoother, each sweep of which divides its error by as much. So
+// is one with a NaN, so that coarsening ends whatever the input. An overrated node joins none until it is rescaled.
+static Member WeighNode(const VetchNetwork *network, PetscInt i, bool rescaled) {
+  VetchExchangeRates sum = {0, 0};
+  PetscReal          strongest = 0, loss = network->sink[i];
   for (PetscInt l = network->first[i]; l < network->first[i + 1]; l++) {
-    const PetscReal conductance = VetchConductance(network->rates[l]);
+    const VetchExchangeRates rates = network->rates[l];
     if (VetchIsOutlet(network->to[l])) {
-      loss += network->rates[l].out;
+      loss += rates.out;
     } else {
-      exchange += conductance;
-      strongest = PetscMax(strongest, conductance);
+      sum.out += rates.out;
+      sum.in += rates.in;
+      strongest = PetscMax(strongest, VetchDiffusion(rates));
     }
   }
-  return (Member){.root = i, .size = DOMINANT * exchange > loss, .strong = STRONG * strongest};
+  return (Member){.root = i,
+                  .size = VETCH_LOPSIDED * VetchConductance(sum) > loss,
+                  .strong = !rescaled && VetchIsOverrated(sum) ? INFINITY : STRONG * strongest};
 }
 
 // Joins a node to the earlier ones in its box, along links that are strong for both ends.
@@ -48,25 +53,25 @@ static void JoinInBox(const VetchNetwork *network, PetscInt i, int most, Member 
   for (PetscInt l = network->first[i]; l < network->first[i + 1]; l++) {
     const PetscInt j = network->to[l];
     if (j < 0 || j >= i || network->box[j] != network->box[i] || !members[j].size) continue;
-    if (VetchConductance(network->rates[l]) >= PetscMax(members[i].strong, members[j].strong))
-      Join(members, i, j, most);
+    if (VetchDiffusion(network->rates[l]) >= PetscMax(members[i].strong, members[j].strong)) Join(members, i, j, most);
   }
 }
 
 // A node that is alone follows its strongest neighbour, in any box. It follows just one, and so bridges no pockets.
-static void JoinStrongest(const VetchNetwork *network, PetscInt i, Member members[]) {
+// Weak followers may be many, but equals must not form long chains.
+static void JoinStrongest(const VetchNetwork *network, PetscInt i, int most, Member members[]) {
   PetscReal strongest = members[i].strong;
   PetscInt  leader = i;
   for (PetscInt l = network->first[i]; l < network->first[i + 1]; l++) {
     const PetscInt j = network->to[l];
-    if (j < 0 || !members[j].size || VetchConductance(network->rates[l]) < strongest) continue;
-    strongest = VetchConductance(network->rates[l]);
+    if (j < 0 || !members[j].size || VetchDiffusion(network->rates[l]) < strongest) continue;
+    strongest = VetchDiffusion(network->rates[l]);
     leader = j;
   }
-  Join(members, i, leader, PETSC_MAX_INT);
+  Join(members, i, leader, strongest < members[leader].strong ? PETSC_MAX_INT : most);
 }
 
-PetscErrorCode VetchAggregate(const VetchNetwork *fine, PetscInt num_boxes, int most, PetscInt parent[],
+PetscErrorCode VetchAggregate(const VetchNetwork *fine, PetscInt num_boxes, int most, bool rescaled, PetscInt parent[],
                               PetscInt *num_parents) {
   const PetscInt n = fine->num_nodes;
   Member        *members;
@@ -77,7 +82,7 @@ PetscErrorCode VetchAggregate(const VetchNetwork *fine, PetscInt num_boxes, int 
   PetscCall(PetscMalloc3(n, &members, num_boxes, &in_box, n, &stray));
   PetscCall(PetscArrayzero(in_box, num_boxes));
   for (PetscInt i = 0; i < n; i++) {
-    members[i] = WeighNode(fine, i);
+    members[i] = WeighNode(fine, i, rescaled);
     if (!members[i].size) continue;
     in_box[fine->box[i]]++;
     JoinInBox(fine, i, most, members);
@@ -85,7 +90,7 @@ PetscErrorCode VetchAggregate(const VetchNetwork *fine, PetscInt num_boxes, int 
   // A node that has its box to itself is waiting for finer neighbours to catch up.
   for (PetscInt i = 0; i < n; i++) stray[i] = members[i].root == i && members[i].size == 1 && in_box[fine->box[i]] > 1;
   for (PetscInt i = 0; i < n; i++) {
-    if (stray[i]) JoinStrongest(fine, i, members);
+    if (stray[i]) JoinStrongest(fine, i, most, members);
   }
   *num_parents = 0;
   for (PetscInt i = 0; i < n; i++)

@@ -11,11 +11,13 @@ static PetscErrorCode CreateMatrix(const VetchSeams *seams, Mat *matrix) {
   PetscCall(PetscCalloc2(n, &local, n, &remote));
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     for (int face = 0; face < 2 * grid->spec.dim; face++) {
-      const PetscInt first = seams->first[6 * b + face], per_cell = VetchSeamsPerCell(seams, b, face);
-      for (PetscInt s = first; s < seams->first[6 * b + face + 1]; s++) {
-        const PetscInt i = b * grid->block_cells + seams->face_cells[face][(s - first) / per_cell];
-        if (seams->to[s] >= n) remote[i]++;
-        else if (per_cell > 1) local[i]++;
+      const int per_cell = VetchSeamsPerCell(seams, b, face);
+      for (PetscInt k = 0, s = seams->first[6 * b + face]; k < VetchFaceCells(grid, face); k++) {
+        const PetscInt i = b * grid->block_cells + seams->face_cells[face][k];
+        for (int which = 0; which < per_cell; which++) {
+          if (seams->to[s++] >= n) remote[i]++;
+          else if (per_cell > 1) local[i]++;
+        }
       }
     }
   }

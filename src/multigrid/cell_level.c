@@ -52,16 +52,15 @@ void VetchCellLevelSetBlock(VetchCellLevel *level, PetscInt b, const VetchNetwor
   const PetscInt n = network->num_nodes, num_faces = 2 * level->seams->grid->spec.dim;
   VetchCompact  *inflow = InflowOf(level, b);
   for (PetscInt c = 0; c < n; c++) {
-    PetscReal diagonal = network->sink[c], rounding = 0;
+    PetscReal diagonal = network->sink[c];
     for (PetscInt l = network->first[c], end = network->first[c + 1], face = 0; l < end; l++, face++) {
       const PetscInt     to = network->to[l];
       const VetchCompact in = VetchCompress(network->rates[l].in);
-      diagonal += network->rates[l].out;
-      rounding += VetchExpand(in) - network->rates[l].in;
+      diagonal += VetchDiagonalPart(network->rates[l]);
       if (VetchIsOuter(to)) level->seam_inflow[VetchOuterOf(to)] = in;
       if (face < num_faces) inflow[face * level->face_size + c] = to < 0 ? 0 : in;
     }
-    level->inverse_diagonal[b * n + c] = VetchInvertDiagonal(diagonal, rounding);
+    level->inverse_diagonal[b * n + c] = VetchInvertDiagonal(diagonal);
   }
   for (PetscInt i = b * n; i < (b + 1) * n; i++) level->reference[i] = VetchCompress(reference ? reference[i] : 1);
 }

@@ -6,7 +6,7 @@
 #include <float.h>
 #include <stdint.h>
 
-#include "compat.h"
+#include "multigrid/network.h"
 
 typedef uint32_t VetchCompact;
 
@@ -24,13 +24,15 @@ static inline PetscReal VetchExpand(VetchCompact compact) {
   return value;
 }
 
-// The inverse diagonal of a row whose other entries were compressed, which added `rounding` to their sum. The diagonal
-// takes the same, or else the rounding would act as a sink or a source far larger than the true one. Only a row that
-// its other entries outweigh many times is left inexact. A row without a diagonal is the null space of a singular
-// operator, and gets no correction.
-static inline PetscReal VetchInvertDiagonal(PetscReal diagonal, PetscReal rounding) {
-  const PetscReal most = diagonal / 1024, sum = diagonal + (rounding < most ? rounding : most);
-  return sum < DBL_MIN ? 0 : 1 / sum;
+// What a link adds to its row's diagonal, given that its rate `in` is compressed. Where the rates are alike, so is u at
+// the two ends, and the diagonal takes the same rounding: otherwise that would act as a source, which may be far larger
+// than the true sink. Where `in` is much the larger, its rounding would swamp the diagonal instead.
+static inline PetscReal VetchDiagonalPart(VetchExchangeRates rates) {
+  const PetscReal rounding = VetchExpand(VetchCompress(rates.in)) - rates.in;
+  return rates.out + (rates.in < VETCH_LOPSIDED * rates.out ? rounding : 0);
 }
+
+// A row without a diagonal is the null space of a singular operator, and gets no correction.
+static inline PetscReal VetchInvertDiagonal(PetscReal diagonal) { return diagonal < DBL_MIN ? 0 : 1 / diagonal; }
 
 #endif

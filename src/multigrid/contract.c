@@ -67,7 +67,7 @@ PetscErrorCode VetchContract(const VetchNetwork *fine, PetscInt parent[], PetscI
 
 // A link made `stretch` times as long keeps its drift, out - in. For a stretch of 2 this is exactly two in series.
 static VetchExchangeRates Stretch(VetchExchangeRates rates, PetscReal stretch) {
-  const PetscReal least = PetscMin(rates.out, rates.in), most = PetscMax(rates.out, rates.in);
+  const PetscReal least = VetchDiffusion(rates), most = PetscMax(rates.out, rates.in);
   const PetscReal diffusion = least > 0 ? least * (least / (least + (stretch - 1) * most)) : 0;
   return (VetchExchangeRates){rates.out - least + diffusion, rates.in - least + diffusion};
 }

@@ -11,6 +11,7 @@
 
 typedef struct {
   VetchSparseLevel sparse;
+  PetscReal       *scale;   // turns its unknowns into those that the level above expects; may be NULL
   VetchGather      gather;  // in use if the next level is this one on fewer ranks
 } Level;
 
@@ -40,6 +41,7 @@ static PetscErrorCode ClearLevels(VetchMultigrid mg) {
   PetscFunctionBeginUser;
   for (; mg->depth > 0; mg->depth--) {
     PetscCall(VetchSparseLevelClear(&mg->levels[mg->depth].sparse));
+    PetscCall(PetscFree(mg->levels[mg->depth].scale));
     PetscCall(VetchGatherClear(&mg->levels[mg->depth].gather));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -63,7 +65,7 @@ static PetscErrorCode Merge(VetchMultigrid mg, const VetchNetwork *fine, PetscIn
   PetscInt num_parents;
 
   PetscFunctionBeginUser;
-  PetscCall(VetchAggregate(fine, num_boxes, 1 << mg->grid->spec.dim, parent, &num_parents));
+  PetscCall(VetchAggregate(fine, num_boxes, 1 << mg->grid->spec.dim, mg->depth > 0, parent, &num_parents));
   PetscCall(VetchContract(fine, parent, num_parents, coarse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -139,8 +141,10 @@ PetscErrorCode VetchMultigridSetUp(VetchMultigrid mg, VetchOperator A) {
   PetscCall(CoarsenCells(mg, A, &network));
   for (;;) {
     VetchNetwork coarse = {0};
-    PetscCall(VetchSparseLevelSet(&mg->levels[mg->depth].sparse, &network));
-    if (!mg->levels[mg->depth].sparse.ghosts.global_owned) break;
+    Level       *level = &mg->levels[mg->depth];
+    PetscCall(VetchRescale(&network, &level->sparse.ghosts, &level->scale));
+    PetscCall(VetchSparseLevelSet(&level->sparse, &network));
+    if (!level->sparse.ghosts.global_owned) break;
     PetscCall(CoarsenLevel(mg, &network, &coarse));
     PetscCall(VetchNetworkClear(&network));
     network = coarse;
@@ -160,22 +164,23 @@ static int Visits(VetchMultigrid mg, int depth) {
 static PetscErrorCode Cycle(VetchMultigrid mg, int depth) {
   PetscFunctionBeginUser;
   if (depth == mg->depth) PetscFunctionReturn(PETSC_SUCCESS);
-  const VetchGather      *gather = &mg->levels[depth].gather;
-  const VetchSparseLevel *fine = &mg->levels[depth].sparse, *coarse = &mg->levels[depth + 1].sparse;
-  if (gather->counts) {
-    PetscCall(VetchGatherValues(gather, MPIU_REAL, fine->rhs, coarse->rhs));
+  const Level            *level = &mg->levels[depth];
+  const VetchSparseLevel *fine = &level->sparse, *coarse = &level[1].sparse;
+  if (level->gather.counts) {
+    PetscCall(VetchGatherValues(&level->gather, MPIU_REAL, fine->rhs, coarse->rhs));
     PetscCall(Cycle(mg, depth + 1));
-    PetscCall(VetchScatterValues(gather, MPIU_REAL, coarse->u, fine->u));
-    PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(VetchScatterValues(&level->gather, MPIU_REAL, coarse->u, fine->u));
+  } else {
+    PetscCall(VetchSparseLevelSmooth(fine, true));
+    for (int visit = 0; visit < Visits(mg, depth); visit++) {
+      PetscCall(PetscArrayzero(coarse->rhs, coarse->num_nodes));
+      PetscCall(VetchSparseLevelRestrict(fine, coarse->rhs));
+      PetscCall(Cycle(mg, depth + 1));
+      for (PetscInt i = 0; i < fine->num_nodes; i++) fine->u[i] += coarse->u[fine->parent[i]];
+      PetscCall(VetchSparseLevelSmooth(fine, false));
+    }
   }
-  PetscCall(VetchSparseLevelSmooth(fine, true));
-  for (int visit = 0; visit < Visits(mg, depth); visit++) {
-    PetscCall(PetscArrayzero(coarse->rhs, coarse->num_nodes));
-    PetscCall(VetchSparseLevelRestrict(fine, coarse->rhs));
-    PetscCall(Cycle(mg, depth + 1));
-    for (PetscInt i = 0; i < fine->num_nodes; i++) fine->u[i] += coarse->u[fine->parent[i]];
-    PetscCall(VetchSparseLevelSmooth(fine, false));
-  }
+  for (PetscInt i = 0; level->scale && i < fine->num_nodes; i++) fine->u[i] *= level->scale[i];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -12,6 +12,9 @@ typedef struct {
   PetscReal out, in;
 } VetchExchangeRates;
 
+// A term that is this many times another decides alone what a node does. The value is not critical.
+#define VETCH_LOPSIDED 8
+
 // A link leads to a node, from 0 up, or else has a negative code. The first codes are outlets, beyond which u is 0: the
 // box's six faces, and the nodes that were left out of this level. The rest are the numbers of outer nodes, which are
 // seams in a block's network, and ghosts in a rank's.
@@ -45,7 +48,9 @@ static inline PetscInt VetchNetworkLinks(const VetchNetwork *network) {
   return network->first ? network->first[network->num_nodes] : 0;
 }
 
-// The part of a link that is the same from both ends.
+// The part of a link that goes both ways. The rest, out - in, is drift.
+static inline PetscReal VetchDiffusion(VetchExchangeRates rates) { return PetscMin(rates.out, rates.in); }
+// The diffusion that the link would have if its drift were centred.
 static inline PetscReal VetchConductance(VetchExchangeRates rates) { return (rates.out + rates.in) / 2; }
 
 #endif

@@ -10,17 +10,16 @@ PetscErrorCode VetchSparseLevelSet(VetchSparseLevel *level, const VetchNetwork *
   *level->rhs++ = *level->u++ = 0;
   level->first[0] = 0;
   for (PetscInt i = 0; i < n; i++) {
-    PetscReal diagonal = network->sink[i], rounding = 0;
+    PetscReal diagonal = network->sink[i];
     for (PetscInt l = network->first[i]; l < network->first[i + 1]; l++) {
       const PetscInt to = network->to[l];
-      diagonal += network->rates[l].out;
+      diagonal += VetchDiagonalPart(network->rates[l]);
       if (VetchIsOutlet(to)) continue;
       const VetchCompact rate = VetchCompress(network->rates[l].in);
-      rounding += VetchExpand(rate) - network->rates[l].in;
       level->inflows[end++] = (VetchInflow){to < 0 ? n + VetchOuterOf(to) : to, rate};
     }
     level->first[i + 1] = end;
-    level->inverse_diagonal[i] = VetchInvertDiagonal(diagonal, rounding);
+    level->inverse_diagonal[i] = VetchInvertDiagonal(diagonal);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
