@@ -143,8 +143,10 @@ static Origin OriginAcrossBox(VetchScreens screens, const VetchScreenRay *ray, c
     side[t][0] = Inside(screens, ray, a, (int)start - 1);
     side[t][1] = Inside(screens, ray, a, (int)start);
   }
-  const bool grazed = stretch[pixel->index].absorbed > 0.1 && stretch[pixel->index].wall == 0;
-  const int  wall = grazed && screens->has_walls ? WallOnWay(screens, stretch, screen, from, to) : -1;
+  // At the box's edges, some light reaches even a pixel inside a wall without crossing a cell.
+  const VetchStretch own = stretch[pixel->index];
+  const bool         grazed = own.absorbed > 0.1 && (own.wall == 0 || own.wall > 0.5);
+  const int          wall = grazed && screens->has_walls ? WallOnWay(screens, stretch, screen, from, to) : -1;
   if (wall >= 0) return (Origin){{wall}, {1}};
   Origin origin;
   for (int corner = 0; corner < 4; corner++) {

@@ -18,7 +18,7 @@ def assert_smooth_going(run):
 # ---- Energy moves only through faces ----
 
 @pytest.mark.parametrize("cells_per_step, mesh, ranks", [
-    (1, "", 1), (1, f"{JUMPS} x>0.1", 3), (40, "", 1), (40, f"{JUMPS} x>0.1", 3)])
+    (1, "", 1), (1, f"{JUMPS} x>0.1", 3), (40, "", 1), (40, f"{JUMPS} x>0.1", 3), (40, "-mesh_cells 8,32,8", 1)])
 def test_flash_leaves_the_room_behind_a_white_wall_alone(vetch, cells_per_step, mesh, ranks):
     """The wall lets through less than 1e-9 of the flash."""
     run = vetch(BOX, "-mesh_cells 16,32", mesh, "-bc_gas reflect -init_density 1 -init_temperature 0 -opacity_planck 0",
