@@ -3,7 +3,7 @@
 // balanced flux leaves none but by the solver's tolerance, or by the inertia of a flux in a step that is short for it.
 #include "radiation/system/transfer.h"
 
-#define MAX_PASSES 1000
+#define PATIENCE 32   // passes in which the debt must halve
 #define RESERVE 1e-3  // the share of its |E| that a cell keeps whatever it owes, so that none ends in utter darkness
 
 // By this factor a neighbour's spare light draws a debt less for each further cell between them. Any small factor sends
@@ -184,7 +184,11 @@ static PetscErrorCode PayFromNeighbors(const VetchSystem *sys, PetscReal unpaid)
     PetscCall(PetscArraycpy(VetchTransferField(&x, b, EXTINCTION), VetchPart(sys, sys->point.extinction, 1, b),
                             grid->block_cells));
   }
-  for (; passes < MAX_PASSES && sums[0] > unpaid; passes++) {
+  for (PetscReal earlier = INFINITY; sums[0] > unpaid; passes++) {
+    if (passes % PATIENCE == 1) {
+      if (sums[0] > earlier / 2) break;
+      earlier = sums[0];
+    }
     PetscCall(Pass(&x));
     PetscCall(SumDebt(sys, x.fields, FIELDS, sums));
   }
