@@ -45,8 +45,9 @@ VETCH_INLINE PetscReal VetchRayTrust(VetchBalancedStage stage, PetscReal ray_ene
   return VetchMin(4 * ray_energy / (stage.lasting * energy + VETCH_DARK), 1);
 }
 
-// The share of a flux that the rays give, across this optical depth.
-VETCH_INLINE PetscReal VetchRayWeight(PetscReal trust, PetscReal depth) { return trust / (1 + depth * depth); }
+// The share of a flux that the rays give, given the optical depth between the two cells' centres. The rays' moments
+// belong to those centres, and say less of the face as half that depth passes 1.
+VETCH_INLINE PetscReal VetchRayWeight(PetscReal trust, PetscReal depth) { return trust / (1 + depth * depth / 4); }
 
 VETCH_INLINE PetscReal VetchTrustedFactor(PetscReal factor, PetscReal trust) {
   return 1. / 3 + trust * (factor - 1. / 3);

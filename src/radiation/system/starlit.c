@@ -38,7 +38,7 @@ static PetscReal Handed(const VetchTiledField *shared, VetchPair pair) {
   const PetscReal depth = left + right;
   return (left * pair.left_width * VetchMax(handed[pair.left], 0) +
           right * pair.right_width * VetchMin(handed[pair.right], 0)) *
-         depth * VetchRayWeight(1, depth);
+         (1 - VetchRayWeight(1, depth)) / (depth + DBL_MIN);
 }
 
 PetscErrorCode VetchSystemShareStarlight(VetchSystem *sys) {
