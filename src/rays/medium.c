@@ -1,10 +1,7 @@
 #include "rays/medium.h"
 
-#include <float.h>
 #include <math.h>
 
-#include "physics/bounds.h"
-#include "physics/fields.h"
 #include "rays/faces.h"
 
 // Gas is at least this deep across the box. Transparent gas then has a finite source function, and light that circles
@@ -21,8 +18,6 @@ PetscErrorCode VetchMediumCreate(DM dm, const VetchBoundaries *boundaries, Vetch
   PetscCall(VetchMeshGetGrid(dm, &medium->grid));
   VetchBoundariesGetPeriodic(boundaries, periodic);
   PetscCall(VetchHaloCreate(dm, 1, 1, VETCH_GHOST_LIMITED, periodic, &medium->halo));
-  PetscCall(VetchHaloCreate(dm, 1, 1, VETCH_GHOST_LAYERS, periodic, &medium->light_halo));
-  VetchHaloSetArrayFields(medium->light_halo, VETCH_RAD_FIELDS);
   const size_t cells = (size_t)medium->grid->num_blocks * medium->grid->block_cells;
   PetscCall(PetscMalloc1(VetchTileShapeOf(&medium->grid->spec, 1).size, &medium->tile));
   PetscCall(PetscMalloc1(medium->grid->num_blocks, &medium->deepest));
@@ -91,43 +86,8 @@ static void FillSlopes(VetchMedium *medium, PetscInt b, VetchTileShape shape) {
       }
     }
   }
-}
-
-// A starlit cell is the brightest around, so its neighbours give it no slope, but it glows most on the side that the
-// light comes from. Given the starlight's lean as a flux, and E_r in the cell and in front of it, this is the slope
-// towards that side. In a thin cell it has the first moment of the absorbed light. In an opaque one it gives the face
-// the source E_r + 2 F / c with which the Eddington approximation emits the flux F that crosses it.
-static PetscReal StarlitSlope(PetscReal source, PetscReal depth, PetscReal starlight, PetscReal own, PetscReal front) {
-  const PetscReal half = depth / 2, thin = 1 / (1 + half * half);
-  const PetscReal face = front + 2 * (starlight + (own - front) / (3 * half));
-  return (thin * 6 * starlight / depth + (1 - thin) * 2 * (face - source)) / source;
-}
-
-// The tile holds E_r. The new slope takes over as far as starlight makes the cell's glow.
-static void LeanSlopes(VetchMedium *medium, PetscInt b, VetchTileShape shape, const PetscReal lean[]) {
-  const VetchGrid *grid = medium->grid;
-  const int       *n = grid->spec.block;
-  const PetscInt   cells = grid->block_cells;
-  const PetscReal *source = medium->source + VetchFieldOffset(grid, 1, b, 0), *dx = grid->blocks[b].dx;
-  float           *optics = medium->optics + VetchFieldOffset(grid, VETCH_OPTICS_FIELDS, b, 0);
-  for (int axis = 0; axis < grid->spec.dim; axis++, lean += cells) {
-    float *slope = optics + (VETCH_OPTICS_SLOPE + axis) * cells;
-    for (PetscInt c = 0; c < cells; c++) {
-      if (lean[c] == 0 || source[c] < DBL_MIN) continue;
-      const int        side = lean[c] > 0 ? 1 : -1;
-      const PetscReal *E = medium->tile + shape.first + c % n[0] + c / n[0] % n[1] * shape.stride[1] + c / (n[0] * n[1]) * shape.stride[2];
-      const PetscReal  starlight = fabs(lean[c]) * dx[axis] / VETCH_C, depth = optics[VETCH_OPTICS_DEPTH * cells + c] * dx[axis] / dx[0];
-      const PetscReal  wanted = side * VetchClamp(StarlitSlope(source[c], depth, starlight, E[0], E[side * shape.stride[axis]]), -2, 2);
-      slope[c] += (float)(VetchMin(4 * starlight / source[c], 1) * (wanted - slope[c]));
-    }
-  }
-}
-
-// The source stays positive in the cell's corners if the slopes sum to less than 2.
-static void LimitSlopes(VetchMedium *medium, PetscInt b) {
-  const PetscInt cells = medium->grid->block_cells;
-  const float    most = 1.99f;
-  float         *slope = medium->optics + VetchFieldOffset(medium->grid, VETCH_OPTICS_FIELDS, b, VETCH_OPTICS_SLOPE);
+  // The source stays positive in the cell's corners if the slopes sum to less than 2.
+  const float most = 1.99f;
   for (PetscInt c = 0; c < cells; c++) {
     const float sum = fabsf(slope[c]) + fabsf(slope[cells + c]) + fabsf(slope[2 * cells + c]);
     const float factor = most / PetscMax(sum, most);
@@ -135,7 +95,7 @@ static void LimitSlopes(VetchMedium *medium, PetscInt b) {
   }
 }
 
-PetscErrorCode VetchMediumFill(VetchMedium *medium, const PetscReal extinction[], const PetscReal emissivity[], const PetscReal lean[], const PetscReal radiation[]) {
+PetscErrorCode VetchMediumFill(VetchMedium *medium, const PetscReal extinction[], const PetscReal emissivity[]) {
   const VetchGrid     *grid = medium->grid;
   const VetchTileShape shape = VetchTileShapeOf(&grid->spec, 1);
 
@@ -145,14 +105,10 @@ PetscErrorCode VetchMediumFill(VetchMedium *medium, const PetscReal extinction[]
     FillMeans(medium, b, extinction + first, emissivity + first);
   }
   PetscCall(VetchHaloExchange(medium->halo, medium->source));
-  if (lean) PetscCall(VetchHaloExchange(medium->light_halo, radiation));
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     VetchHaloGather(medium->halo, medium->source, b, medium->tile);
     ExtendToSurfaces(medium, &grid->blocks[b], shape);
     FillSlopes(medium, b, shape);
-    if (lean) VetchHaloGather(medium->light_halo, radiation, b, medium->tile);
-    if (lean) LeanSlopes(medium, b, shape, lean + VetchFieldOffset(grid, 3, b, 0));
-    LimitSlopes(medium, b);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -160,7 +116,6 @@ PetscErrorCode VetchMediumFill(VetchMedium *medium, const PetscReal extinction[]
 PetscErrorCode VetchMediumDestroy(VetchMedium *medium) {
   PetscFunctionBeginUser;
   PetscCall(VetchHaloDestroy(&medium->halo));
-  PetscCall(VetchHaloDestroy(&medium->light_halo));
   PetscCall(PetscFree(medium->tile));
   PetscCall(PetscFree(medium->deepest));
   free(medium->source);

@@ -16,7 +16,7 @@ typedef enum {
 typedef struct {
   const VetchGrid       *grid;
   const VetchBoundaries *boundaries;
-  VetchHalo              halo, light_halo;  // of the source, and of E_r among the radiation's fields
+  VetchHalo              halo;
   PetscReal             *tile;
   PetscReal             *source;   // one field, laid out as a vector
   float                 *optics;   // VetchOpticsField, laid out as a vector
@@ -27,7 +27,7 @@ typedef struct {
 PETSC_INTERN PetscErrorCode VetchMediumCreate(DM dm, const VetchBoundaries *boundaries, VetchMedium *medium);
 // Collective. Units as in VetchRaysMedium. Negative values count as 0.
 PETSC_INTERN PetscErrorCode VetchMediumFill(VetchMedium *medium, const PetscReal extinction[],
-                                            const PetscReal emissivity[], const PetscReal lean[], const PetscReal radiation[]);
+                                            const PetscReal emissivity[]);
 PETSC_INTERN PetscErrorCode VetchMediumDestroy(VetchMedium *medium);
 
 #endif

@@ -60,15 +60,13 @@ PetscErrorCode VetchRaysDestroy(VetchRays *rays) {
 }
 
 PetscErrorCode VetchRaysLoad(VetchRays rays, const VetchRaysMedium *medium) {
-  const PetscReal *extinction, *emissivity, *radiation = NULL, *lean = NULL;
+  const PetscReal *extinction, *emissivity, *radiation = NULL;
 
   PetscFunctionBeginUser;
   PetscCall(VecGetArrayRead(medium->extinction, &extinction));
   PetscCall(VecGetArrayRead(medium->emissivity, &emissivity));
   if (medium->radiation) PetscCall(VecGetArrayRead(medium->radiation, &radiation));
-  if (medium->lean) PetscCall(VecGetArrayRead(medium->lean, &lean));
-  PetscCall(VetchMediumFill(&rays->medium, extinction, emissivity, lean, radiation));
-  if (medium->lean) PetscCall(VecRestoreArrayRead(medium->lean, &lean));
+  PetscCall(VetchMediumFill(&rays->medium, extinction, emissivity));
   PetscCall(VetchSurfacePrepare(rays->surface, &rays->angles, medium->t, radiation));
   if (medium->radiation) PetscCall(VecRestoreArrayRead(medium->radiation, &radiation));
   PetscCall(VecRestoreArrayRead(medium->emissivity, &emissivity));

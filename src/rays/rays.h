@@ -35,8 +35,7 @@ typedef struct {
   PetscReal t;
   Vec       extinction;  // one field, 1/cm: absorption plus scattering
   Vec       emissivity;  // one field, erg/cm^3/s into all directions: c (rho kappa a T^4 + rho kappa_s E_r) + j_*
-  Vec       radiation;   // VetchRadField; read beside flux faces and starlit cells only, and may be NULL if there are none
-  Vec lean;  // of the starlight that the gas absorbs, as in VetchDirectStep; may be NULL
+  Vec       radiation;   // VetchRadField; read beside flux faces only, and may be NULL if there are none
 } VetchRaysMedium;
 
 // A picture in square pixels, centred on the box's centre.

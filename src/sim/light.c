@@ -123,7 +123,7 @@ PetscErrorCode VetchFillMedium(Vetch vetch, PetscReal t, PetscReal dt, VetchRays
 
   PetscFunctionBeginUser;
   *medium = (VetchRaysMedium){
-      .t = t, .extinction = vetch->opacity, .emissivity = vetch->emissivity, .radiation = vetch->now.radiation, .lean = vetch->direct_lean};
+      .t = t, .extinction = vetch->opacity, .emissivity = vetch->emissivity, .radiation = vetch->now.radiation};
   PetscCall(PetscArrayzero(zeros, grid->block_cells));
   PetscCall(VecGetArrayRead(vetch->now.radiation, &radiation));
   if (vetch->direct_rates) PetscCall(VecGetArrayRead(vetch->direct_rates, &direct));

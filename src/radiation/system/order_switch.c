@@ -1,5 +1,7 @@
 // Which cells take a step at first order. The second of two stages goes on from where the first was heading, and
-// overshoots if the first has made a large change that was nearly over.
+// overshoots if the first has made a large change that was nearly over. The two orders disagree on a flux
+// by a share of its change, which would show as a step in the light where they meet. So first order spreads as far as
+// the cell's influence reaches, and fades out from there.
 #include "radiation/system/system.h"
 
 // A mode that decays at the rate r overshoots once r times the stage's span, its stiffness, exceeds sqrt(1/2).
@@ -8,6 +10,8 @@
 #define LARGE_CHANGE 0.2
 // After a first stage that loses more than 0.414 of a quantity, the second would start from less than nothing.
 #define LARGE_LOSS 0.4
+// First order holds until a cell's influence has faded by this factor, and ends when it has done so twice.
+#define MARGIN 10
 
 PetscErrorCode VetchSystemNoteStart(VetchSystem *sys, Vec residual) {
   const PetscInt   n = sys->grid->block_cells;
@@ -33,45 +37,83 @@ static inline PetscReal Ramp(PetscReal x, PetscReal start, PetscReal limit) {
 }
 
 // From 0 for second order to 1 for first, given a relative change.
-static inline PetscReal Need(PetscReal change, PetscReal stiffness) {
-  return VetchMax(VetchMin(Ramp(fabs(change), 0.5, LARGE_CHANGE), Ramp(stiffness, 0.5, OVERSHOOTING)),
-                  Ramp(-change, 0.75, LARGE_LOSS));
+static inline PetscReal Overshoot(PetscReal change, PetscReal stiffness) {
+  return VetchMin(Ramp(fabs(change), 0.5, LARGE_CHANGE), Ramp(stiffness, 0.5, OVERSHOOTING));
+}
+
+static inline PetscReal Loss(PetscReal change) { return Ramp(-change, 0.75, LARGE_LOSS); }
+
+// The light's stiffness shows in how far its change is from the one that its first rate would have made. Only the
+// balanced flux is kept positive in faint cells too; the others leave that to the deficits.
+static inline PetscReal LightNeed(PetscReal before, PetscReal after, PetscReal first_change, PetscReal size, PetscReal faintest, bool balanced) {
+  const PetscReal change = after - before;
+  return VetchMax(Overshoot(change / (size + faintest), fabs(first_change - change) / (fabs(change) + faintest)),
+                  Loss(change / ((balanced ? before : size) + faintest)));
+}
+
+// The gas's change counts only as far as the radiation made it. Its stiffness is that at the temperature that it is
+// heading for.
+static inline PetscReal GasNeed(const PetscReal cells[], PetscInt n, PetscInt i, PetscReal span, PetscReal advance, PetscReal faintest) {
+  const PetscReal after = cells[VETCH_CELL_GAS * n + i], before = cells[VETCH_CELL_GAS_BASE * n + i];
+  const PetscReal absorbed = after - before - span * cells[VETCH_CELL_HEATING * n + i];
+  const PetscReal change = VetchClamp(after - before, VetchMin(absorbed, 0), VetchMax(absorbed, 0)) / (VetchMax(after, before) + faintest);
+  const PetscReal warming = 1 + advance * VetchMax(change, 0);
+  return VetchMax(Overshoot(change, span * cells[VETCH_CELL_COOLING_SLOPE * n + i] * warming * warming * warming), Loss(change));
+}
+
+// Judges the light's change against a size for each cell. Gives the greatest need on any rank.
+static PetscErrorCode FindNeeds(const VetchSystem *sys, PetscReal advance, const PetscReal size[], PetscReal need[], PetscReal *greatest) {
+  const PetscInt  n = sys->grid->block_cells;
+  const PetscReal span = 1 / sys->shift, faintest = sys->faintest;
+  const bool      balanced = sys->balanced;
+  PetscReal       most = 0;
+
+  PetscFunctionBeginUser;
+  for (PetscInt b = 0; b < sys->grid->num_blocks; b++, size += n, need += n) {
+    const PetscReal *E = VetchMomentsOf(sys, &sys->point, b), *cells = VetchCells(sys, b, 0), *first_change = VetchPart(sys, sys->stretch, 1, b);
+#pragma omp simd reduction(max : most)
+    for (PetscInt i = 0; i < n; i++) {
+      need[i] = MARGIN * VetchMax(LightNeed(cells[VETCH_CELL_LIGHT_BASE * n + i], E[i], first_change[i], size[i], faintest, balanced),
+                                  GasNeed(cells, n, i, span, advance, faintest));
+      most = VetchMax(most, need[i]);
+    }
+  }
+  PetscCallMPI(MPI_Allreduce(&most, greatest, 1, MPIU_REAL, MPI_MAX, sys->grid->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 enum { STRETCH, STRETCHED_CELLS, SUMS };
 
-// The light's stiffness shows in how far its change is from the one that its first rate would have made. The gas's
-// change counts only as far as the radiation made it.
-static void ChooseInBlock(const VetchSystem *sys, PetscInt b, PetscReal full_stretch, PetscReal sums[SUMS]) {
-  const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *E = VetchMomentsOf(sys, &sys->point, b), *cells = VetchCells(sys, b, 0), span = 1 / sys->shift,
-                  faintest = sys->faintest;
-  PetscReal *restrict stretch = VetchPart(sys, sys->stretch, 1, b), total = 0, count = 0;
-#pragma omp simd reduction(+ : total, count)
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal old_light = cells[VETCH_CELL_LIGHT_BASE * n + i], change = E[i] - old_light;
-    const PetscReal light =
-        Need(change / (VetchMax(E[i], old_light) + faintest), fabs(stretch[i] - change) / (fabs(change) + faintest));
-    const PetscReal e = cells[VETCH_CELL_GAS * n + i], old_gas = cells[VETCH_CELL_GAS_BASE * n + i];
-    const PetscReal absorbed = e - old_gas - span * cells[VETCH_CELL_HEATING * n + i];
-    const PetscReal gas_change = VetchClamp(e - old_gas, VetchMin(absorbed, 0), VetchMax(absorbed, 0));
-    const PetscReal gas =
-        Need(gas_change / (VetchMax(e, old_gas) + faintest), span * cells[VETCH_CELL_COOLING_SLOPE * n + i]);
-    stretch[i] = 1 + (full_stretch - 1) * VetchMax(light, gas);
-    total += stretch[i];
-    count += stretch[i] > 1 ? 1. : 0.;
-  }
-  sums[STRETCH] += total;
-  sums[STRETCHED_CELLS] += count;
-}
-
-PetscErrorCode VetchSystemChooseOrder(VetchSystem *sys, PetscReal full_stretch) {
+static PetscErrorCode Stretch(VetchSystem *sys, PetscReal full_stretch, const PetscReal need[]) {
   PetscReal sums[SUMS] = {0};
 
   PetscFunctionBeginUser;
-  for (PetscInt b = 0; b < sys->grid->num_blocks; b++) ChooseInBlock(sys, b, full_stretch, sums);
+  for (PetscInt c = 0; c < sys->num_cells; c++) {
+    sys->stretch[c] = 1 + (full_stretch - 1) * Ramp(need[c], 1. / MARGIN, 1);
+    sums[STRETCH] += sys->stretch[c];
+    sums[STRETCHED_CELLS] += sys->stretch[c] > 1;
+  }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPIU_REAL, MPI_SUM, sys->grid->comm));
   sys->stretched_cells = (PetscInt64)sums[STRETCHED_CELLS];
   sys->mean_stretch = sums[STRETCH] / ((PetscReal)sys->grid->global_blocks * sys->grid->block_cells);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// A change of the light is large only if it is so beside the brightest light within reach. The cell's own light is a
+// cheaper test, which most steps pass.
+PetscErrorCode VetchSystemChooseOrder(VetchSystem *sys, PetscReal full_stretch) {
+  const PetscInt n = sys->grid->block_cells;
+  PetscReal     *size = sys->scale, *need = sys->trial.moments, greatest;
+
+  PetscFunctionBeginUser;
+  for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
+    const PetscReal *E = VetchMomentsOf(sys, &sys->point, b), *before = VetchCells(sys, b, VETCH_CELL_LIGHT_BASE);
+    for (PetscInt i = 0; i < n; i++) size[b * n + i] = VetchMax(E[i], before[i]);
+  }
+  PetscCall(FindNeeds(sys, full_stretch, size, need, &greatest));
+  if (greatest > 0) PetscCall(VetchSystemSpread(sys, sys->faintest, size));
+  if (greatest > 0) PetscCall(FindNeeds(sys, full_stretch, size, need, &greatest));
+  if (greatest > 0) PetscCall(VetchSystemSpread(sys, 1. / MARGIN, need));
+  if (greatest > 0) PetscCall(Stretch(sys, full_stretch, need));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

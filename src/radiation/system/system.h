@@ -338,6 +338,10 @@ PETSC_INTERN PetscErrorCode VetchSystemBeginStage(VetchSystem *sys, PetscReal el
 // base moves on by `advance` times this one's change.
 PETSC_INTERN PetscErrorCode VetchSystemEndStage(VetchSystem *sys, PetscReal duration, PetscReal advance);
 
+// reach.c
+// Raises a field to what its values elsewhere are worth after fading on the way, where that exceeds the least.
+PETSC_INTERN PetscErrorCode VetchSystemSpread(VetchSystem *sys, PetscReal least, PetscReal field[]);
+
 // order_switch.c
 // Notes the unweighted residual at the start of the first of two stages.
 PETSC_INTERN PetscErrorCode VetchSystemNoteStart(VetchSystem *sys, Vec residual);
