@@ -66,7 +66,6 @@ PetscErrorCode VetchIterationMoveTo(VetchSolver *solver, Vec x) {
   solver->point_is_new = PETSC_TRUE;
   solver->assembled_at_point = PETSC_FALSE;
   solver->previous = first ? (VetchProgress){.residual = INFINITY, .imbalance = INFINITY} : solver->progress;
-  if (first && solver->stage == 0 && solver->scheme->stages > 1) PetscCall(VetchSystemNoteStart(sys, solver->residual));
 
   PetscCall(VetchSystemWeigh(sys, solver->residual, &solver->progress));
   if (first) {
@@ -135,7 +134,8 @@ static PetscErrorCode TestConvergence(SNES snes, PetscInt iteration, PetscReal x
 
   PetscFunctionBeginUser;
   (void)snes, (void)xnorm, (void)snorm;
-  PetscCall(Judge(solver, solver->point_is_new ? solver->progress : (VetchProgress){.residual = fnorm}, reason));
+  PetscCall(Judge(
+      solver, solver->point_is_new || iteration == 0 ? solver->progress : (VetchProgress){.residual = fnorm}, reason));
   if (solver->point_is_new) WatchProgress(solver, iteration, reason);
   solver->point_is_new = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -300,7 +300,7 @@ static PetscErrorCode ReturnPC(VetchSolver *solver) {
 // The user may have changed the solvers since the last step. -pc_type mg means Vetch's own multigrid.
 static PetscErrorCode PrepareLinearSolver(VetchSolver *solver) {
   VetchSystem *sys = solver->system;
-  PetscBool    own, none, own_krylov, free_operator, free_matrix;
+  PetscBool    own, none, own_krylov, sweeps, free_operator, free_matrix;
   PC           pc;
 
   PetscFunctionBeginUser;
@@ -313,8 +313,9 @@ static PetscErrorCode PrepareLinearSolver(VetchSolver *solver) {
   if (own) VetchPCSetSystem(pc, sys);
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCNONE, &none));
   PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, VETCH_KSP_TYPE, &own_krylov));
+  PetscCall(VetchIterationUsesSweeps(solver, &sweeps));  // which take the exact Jacobian, whatever the SNES says
   PetscCall(SNESGetUseMatrixFree(solver->snes, &free_operator, &free_matrix));
-  if (own_krylov && (!own || free_operator || free_matrix)) PetscCall(KSPSetType(solver->ksp, KSPGMRES));
+  if (own_krylov && (!own || (!sweeps && (free_operator || free_matrix)))) PetscCall(KSPSetType(solver->ksp, KSPGMRES));
   PetscCall(VetchKrylovSetSystem(solver->ksp, sys));
   if (own || none || solver->assembled) PetscFunctionReturn(PETSC_SUCCESS);
   if (sys->balanced) PetscFunctionReturn(CarryPC(solver, pc));

@@ -7,7 +7,7 @@
 #include "radiation/system/step_arrays.h"
 
 #define MAX_RESIDUE 100  // the imbalance, over the solver's tolerance, that scaling may absorb
-#define UNSOLVED 0.3     // the imbalance of a step that has failed
+#define UNSOLVED 0.1     // the imbalance of a step that has failed
 #define GAS_SHARE 1e-6   // the gas's energy takes this part in the scaling, or its rounding would swamp faint radiation
 
 // The paper's energy correction. A lagged sweep leaves the radiation with the last sweep's emission, and the gas must
@@ -36,12 +36,13 @@ static inline PetscReal GasResponse(const VetchSystem *sys, PetscInt b, PetscInt
 
 enum {
   EXCESS,                        // the energy that the box holds beyond what it was given
-  RESPONSE,                      // how that changes with the scaling factor
+  ROUNDING,                      // the part of that which the rounding of the gas's energy explains
+  RESPONSE,                      // how the excess changes with the scaling factor
   SOURCES,                       // what they gave
   FLOW,                          // through the edge, from the sources, and between the light and the gas
   LIGHT,                         // the radiation's energy
   OLD_LIGHT,                     // the same at the step's start
-  GAS,                           // the gas's internal energy
+  TIED_GAS,                      // the gas's internal energy, as far as it follows the light
   PUSH_EXCESS,                   // the excess of momentum, in units of F_r / c
   LIGHT_PUSH = PUSH_EXCESS + 3,  // the radiation's own
   SUMS = LIGHT_PUSH + 3
@@ -59,6 +60,7 @@ static void AddBalance(const VetchSystem *sys, const VetchStepArrays *a, PetscIn
   const PetscReal *cells = VetchCells(sys, b, 0), *E = VetchMomentsOf(sys, &sys->point, b),
                   *flux = VetchPointFlux(sys, b);
   const PetscReal *gas = VetchCells(sys, b, VETCH_CELL_GAS), dt = sys->step->dt;
+  const bool       isothermal = sys->model->eos.type == VETCH_EOS_ISOTHERMAL;
   PetscReal        own[SUMS] = {0}, *restrict response = sys->scratch;
   for (PetscInt i = 0; i < n; i++) response[i] = GasResponse(sys, b, i);
   for (PetscInt i = 0; i < n; i++) {
@@ -67,12 +69,17 @@ static void AddBalance(const VetchSystem *sys, const VetchStepArrays *a, PetscIn
     const PetscReal work = cells[VETCH_CELL_WORK * n + i] + (a->direct ? dt * VetchDirectWork(sys, a, cells, i) : 0);
     const PetscReal heat = gas[i] - a->gas[VETCH_GAS_INTERNAL * n + i];
     own[EXCESS] += (E[i] - a->radiation[i]) + heat + work - given;
+    const PetscReal expected = cells[VETCH_CELL_ABSORBED * n + i] + VETCH_C * dt * cells[VETCH_CELL_HEATING * n + i] +
+                               (a->gas_before[VETCH_GAS_INTERNAL * n + i] - a->gas[VETCH_GAS_INTERNAL * n + i]);
+    const PetscReal noise = VETCH_GAS_ROUNDING * gas[i],
+                    rounding = isothermal ? 0 : VetchClamp(heat - expected, -noise, noise);
+    own[ROUNDING] += rounding;
     own[RESPONSE] += E[i] + response[i];
     own[SOURCES] += given;
-    own[FLOW] += fabs(given) + fabs(heat);
+    own[FLOW] += fabs(given) + fabs(heat - rounding);
     own[LIGHT] += E[i];
     own[OLD_LIGHT] += a->radiation[i];
-    own[GAS] += gas[i];
+    own[TIED_GAS] += fabs(VetchResponseAt(cells, n, i).returned) * gas[i];
   }
   for (int k = 0; k < 3 && ConservesMomentum(sys); k++) {
     const PetscReal *before = a->radiation + (VETCH_RAD_FLUX + k) * n, *impulse = cells + (VETCH_CELL_IMPULSE + k) * n;
@@ -191,10 +198,21 @@ static void SumBalance(const VetchSystem *sys, const VetchStepArrays *arrays, Pe
   own[FLOW] += sys->edge_integral.gross;
 }
 
+// A tiny error in tightly coupled light can be a great imbalance, since the gas multiplies it. So the excess is the
+// solver's residue if either it or the scaling that removes it is small.
+static PetscReal Residue(const PetscReal sums[SUMS], PetscReal imbalance) {
+  return VetchMin(fabs(sums[EXCESS]) / (sums[RESPONSE] + DBL_MIN), imbalance);
+}
+
+// In a step long enough, the rounding of the transport outweighs the light that a cell stores.
+static PetscReal Rounding(const VetchSystem *sys) {
+  return DBL_EPSILON * ldexp(VETCH_C * sys->step->dt / VetchLongStep(&sys->grid->spec), sys->grid->finest_level);
+}
+
 static Correction CorrectionFor(const VetchSystem *sys, const PetscReal sums[SUMS],
                                 const VetchRadiationReport *report) {
   Correction correction = {0};
-  if (report->imbalance > MAX_RESIDUE * report->tolerance) return correction;
+  if (Residue(sums, report->imbalance) > MAX_RESIDUE * VetchMax(report->tolerance, Rounding(sys))) return correction;
   if (fabs(sums[EXCESS]) < UNSOLVED * sums[RESPONSE]) correction.rescale = -sums[EXCESS] / sums[RESPONSE];
   for (int k = 0; k < 3 && ConservesMomentum(sys) && sums[LIGHT] > 0; k++)
     correction.push[k] = -(sums[PUSH_EXCESS + k] + correction.rescale * sums[LIGHT_PUSH + k]) / sums[LIGHT];
@@ -221,21 +239,23 @@ static PetscErrorCode BlameImbalance(const VetchSystem *sys, const VetchStepArra
 
 PetscErrorCode VetchSystemFinishStep(VetchSystem *sys, Vec unknowns, VetchTally *tally, VetchRadiationReport *report,
                                      VetchFault *fault) {
-  PetscReal       own[SUMS] = {0}, sums[SUMS];
+  PetscReal       own[SUMS] = {0}, sums[SUMS], forgiven;
   VetchStepArrays arrays;
 
   PetscFunctionBeginUser;
   PetscCall(VetchStepAccess(sys->step, false, &arrays));
   PetscCall(TakeResult(sys, unknowns, &arrays));
-  PetscCall(
-      VetchSystemPayDeficits(sys, sys->centered ? arrays.gas_before : arrays.gas, report->tolerance / MAX_RESIDUE));
+  PetscCall(VetchSystemPayDeficits(sys, sys->centered ? arrays.gas_before : arrays.gas, report->tolerance / MAX_RESIDUE,
+                                   &forgiven));
   SumBalance(sys, &arrays, own);
   PetscCallMPI(MPI_Allreduce(own, sums, SUMS, MPIU_REAL, MPI_SUM, sys->grid->comm));
-  report->imbalance = VetchImbalance(sums[EXCESS], VetchMax(sums[LIGHT], sums[OLD_LIGHT]) + sums[FLOW], sums[GAS]);
+  const PetscReal flow = VetchMax(sums[LIGHT], sums[OLD_LIGHT]) + sums[FLOW];
+  const bool      drained = forgiven > report->tolerance * flow;
+  report->imbalance = VetchImbalance(sums[EXCESS] - sums[ROUNDING], flow, sums[TIED_GAS]);
   const Correction correction = CorrectionFor(sys, sums, report);
   PetscCall(PetscInfo(sys->dm, "The imbalance is %g, and the radiation is scaled by 1 + %g\n",
                       (double)report->imbalance, (double)correction.rescale));
-  if (report->imbalance <= UNSOLVED) {
+  if (!drained && Residue(sums, report->imbalance) <= VetchMax(UNSOLVED, report->tolerance)) {
     for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
       const VetchStepArrays a = VetchStepBlock(sys, &arrays, b);
       Correct(sys, correction, b);
@@ -247,6 +267,7 @@ PetscErrorCode VetchSystemFinishStep(VetchSystem *sys, Vec unknowns, VetchTally 
     tally->term[VETCH_TALLY_ENERGY_THROUGHPUT] += sys->edge_integral.gross + fabs(own[SOURCES]);
   } else {
     PetscCall(BlameImbalance(sys, &arrays, fault));
+    if (drained) fault->cause = "the closure left more negative light than the cells around could make up for";
   }
   PetscCall(VetchStepAccess(sys->step, true, &arrays));
   PetscFunctionReturn(PETSC_SUCCESS);

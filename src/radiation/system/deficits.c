@@ -11,7 +11,8 @@
 #define FADING 0.1
 
 // What a cell can spare, or if negative what it owes; how it draws debts; what it takes back per unit of its faces'
-// weights; and its extinction. The others are new values of the second and third, and what the cell gains in a pass.
+// weights; and its extinction. The others are new values of the second and third, and what the cell gains in a pass,
+// from its neighbours and from outside the box.
 enum {
   SPARE,
   DRAW,
@@ -21,6 +22,7 @@ enum {
   NEXT_DRAW = SHARED_FIELDS,
   NEXT_CLAIM,
   GAIN = NEXT_CLAIM,
+  IMPORTED,
   FIELDS
 };
 
@@ -65,10 +67,19 @@ static PetscReal Paid(const VetchTiledField *shared, VetchPair pair) {
          (claim[pair.left] > 0 ? claim[pair.left] * Weight(shared, pair.left, pair.right, pair.left_width) : 0);
 }
 
-static bool IsOpen(const VetchTransfer *x, PetscInt b, const int cell[3], int face) {
-  const VetchGrid *grid = x->sys->grid;
-  return cell[face / 2] != face % 2 * (grid->spec.block[face / 2] - 1) ||
-         VetchFaceKindFor(&grid->blocks[b], face, x->sys->periodic) != VETCH_FACE_BOUNDARY;
+// Beyond the box only an outflow or a fixed face can pay: they are the ones that draw light from a cell that has none.
+// They draw a debt as a neighbour would that could spare what the cell first owed.
+static PetscReal FaceWeight(const VetchTransfer *x, PetscInt b, PetscInt i, int face, bool *outside) {
+  const VetchSystem *sys = x->sys;
+  const int      *n = sys->grid->spec.block, cell[3] = {i % n[0], i / n[0] % n[1], i / (n[0] * n[1])}, axis = face / 2;
+  const PetscInt  at = VetchIndexOf(x->shared.shape.stride, cell);
+  const PetscReal width = sys->grid->blocks[b].dx[axis];
+  const VetchBoundaryType type = sys->model->boundaries.type[face];
+  *outside = cell[axis] == face % 2 * (n[axis] - 1) &&
+             VetchFaceKindFor(&sys->grid->blocks[b], face, sys->periodic) == VETCH_FACE_BOUNDARY;
+  if (!*outside) return Weight(&x->shared, at, at + (2 * (face % 2) - 1) * x->shared.shape.stride[axis], width);
+  if (type != VETCH_BC_OUTFLOW && type != VETCH_BC_FIXED) return 0;
+  return Transmission(&x->shared, at, at, width) * VetchMax(-VetchMomentsOf(sys, &sys->point, b)[i], 0);
 }
 
 static void SetDraw(const VetchTransfer *x, PetscInt b) {
@@ -92,33 +103,38 @@ static void SetDraw(const VetchTransfer *x, PetscInt b) {
 
 static void SetClaims(const VetchTransfer *x, PetscInt b) {
   const VetchGrid *grid = x->sys->grid;
-  const int       *n = grid->spec.block;
-  const PetscReal *spare = VetchTransferField(x, b, SPARE);
-  PetscReal       *claim = VetchTransferField(x, b, NEXT_CLAIM);
+  const PetscReal *spare = VetchTransferField(x, b, SPARE), *E = VetchMomentsOf(x->sys, &x->sys->point, b);
+  PetscReal       *claim = VetchTransferField(x, b, NEXT_CLAIM), *draw = VetchTransferField(x, b, NEXT_DRAW),
+            *imported = VetchTransferField(x, b, IMPORTED);
   for (PetscInt i = 0; i < grid->block_cells; i++) {
-    claim[i] = 0;
-    if (!(spare[i] < 0)) continue;
-    const int      cell[3] = {i % n[0], i / n[0] % n[1], i / (n[0] * n[1])};
-    const PetscInt at = VetchIndexOf(x->shared.shape.stride, cell);
-    PetscReal      sum = 0;
-    for (int face = 0; face < 2 * grid->spec.dim; face++) {
-      const PetscReal width = grid->blocks[b].dx[face / 2];
-      const PetscInt  across = at + (2 * (face % 2) - 1) * x->shared.shape.stride[face / 2];
-      if (IsOpen(x, b, cell, face)) sum += Weight(&x->shared, at, across, width) / width;
+    PetscReal all = 0, beyond = 0;
+    for (int face = 0; face < 2 * grid->spec.dim && (spare[i] < 0 || E[i] < 0); face++) {
+      bool            outside;
+      const PetscReal weight = FaceWeight(x, b, i, face, &outside);
+      all += weight / grid->blocks[b].dx[face / 2];
+      if (outside) beyond += weight / grid->blocks[b].dx[face / 2];
+      if (outside) draw[i] = VetchMax(draw[i], FADING * weight);
     }
-    claim[i] = sum > 0 ? -spare[i] / sum : 0;
+    claim[i] = spare[i] < 0 && all > 0 ? -spare[i] / all : 0;
+    imported[i] = claim[i] * beyond;
   }
 }
 
-static void TakeGains(const VetchTransfer *x, PetscInt b) {
-  const PetscInt n = x->sys->grid->block_cells;
-  PetscReal     *spare = VetchTransferField(x, b, SPARE);
-  for (PetscInt i = 0; i < n; i++) spare[i] += VetchTransferField(x, b, GAIN)[i];
+// Returns the energy that came from outside.
+static PetscReal TakeGains(const VetchTransfer *x, PetscInt b) {
+  const PetscInt   n = x->sys->grid->block_cells;
+  const PetscReal *gain = VetchTransferField(x, b, GAIN), *imported = VetchTransferField(x, b, IMPORTED);
+  PetscReal       *spare = VetchTransferField(x, b, SPARE), sum = 0;
+  for (PetscInt i = 0; i < n; i++) {
+    spare[i] += gain[i] + imported[i];
+    sum += imported[i];
+  }
   memcpy(VetchTransferField(x, b, DRAW), VetchTransferField(x, b, NEXT_DRAW), n * sizeof *spare);
+  return sum * x->sys->grid->blocks[b].cell_volume;
 }
 
 // Each cell in debt is paid by its neighbours, which may fall into debt in turn.
-static PetscErrorCode Pass(const VetchTransfer *x) {
+static PetscErrorCode Pass(const VetchTransfer *x, VetchEdgeFlow *edge) {
   const VetchGrid *grid = x->sys->grid;
 
   PetscFunctionBeginUser;
@@ -131,7 +147,7 @@ static PetscErrorCode Pass(const VetchTransfer *x) {
   for (PetscInt b = 0; b < grid->num_blocks; b++)
     PetscCall(PetscArraycpy(VetchTransferField(x, b, CLAIM), VetchTransferField(x, b, NEXT_CLAIM), grid->block_cells));
   PetscCall(VetchTransferApply(x, Paid, CLAIM, GAIN));
-  for (PetscInt b = 0; b < grid->num_blocks; b++) TakeGains(x, b);
+  for (PetscInt b = 0; b < grid->num_blocks; b++) edge->net += TakeGains(x, b);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -168,7 +184,7 @@ static void Settle(const VetchSystem *sys, PetscInt b, const PetscReal spare[]) 
   }
 }
 
-static PetscErrorCode PayFromNeighbors(const VetchSystem *sys, PetscReal unpaid) {
+static PetscErrorCode PayFromNeighbors(VetchSystem *sys, PetscReal unpaid, PetscReal *forgiven) {
   const VetchGrid *grid = sys->grid;
   VetchTransfer    x;
   PetscReal        sums[2] = {INFINITY};
@@ -189,24 +205,28 @@ static PetscErrorCode PayFromNeighbors(const VetchSystem *sys, PetscReal unpaid)
       if (sums[0] > earlier / 2) break;
       earlier = sums[0];
     }
-    PetscCall(Pass(&x));
+    PetscCall(Pass(&x, &sys->edge_integral));
     PetscCall(SumDebt(sys, x.fields, FIELDS, sums));
   }
-  PetscCall(PetscInfo(sys->dm, "Negative light took %d passes to pay\n", passes));
+  PetscCall(PetscInfo(sys->dm, "After %d passes, %g of negative light is left beside %g\n", passes, (double)sums[0],
+                      (double)sums[1]));
   for (PetscInt b = 0; b < grid->num_blocks; b++) Settle(sys, b, VetchTransferField(&x, b, SPARE));
+  *forgiven = sums[0];
   PetscCall(VetchTransferClear(&x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchSystemPayDeficits(VetchSystem *sys, const PetscReal old_gas[], PetscReal unpaid_share) {
+PetscErrorCode VetchSystemPayDeficits(VetchSystem *sys, const PetscReal old_gas[], PetscReal unpaid_share,
+                                      PetscReal *forgiven) {
   PetscReal sums[2];
 
   PetscFunctionBeginUser;
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++)
     MendGas(sys, b, old_gas + VetchFieldOffset(sys->grid, VETCH_GAS_FIELDS, b, VETCH_GAS_INTERNAL));
   PetscCall(SumDebt(sys, sys->point.moments, sys->num_moments, sums));
+  *forgiven = sums[0];
   if (sums[0] > unpaid_share * sums[1]) {
-    PetscCall(PayFromNeighbors(sys, unpaid_share * sums[1]));
+    PetscCall(PayFromNeighbors(sys, unpaid_share * sums[1], forgiven));
   } else {
     for (PetscInt b = 0; b < sys->grid->num_blocks && sums[0] > 0; b++) Settle(sys, b, NULL);
   }

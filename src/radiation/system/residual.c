@@ -48,26 +48,21 @@ PetscErrorCode VetchSystemMovePoint(VetchSystem *sys, Vec unknowns, PetscBool se
 // Leaves the rows in the scratch fields.
 static void SetRows(const VetchSystem *sys, PetscInt b, const VetchEvaluation *at, const PetscReal terms[],
                     const PetscReal absorption[], const PetscReal gas[]) {
-  const VetchEos   eos = sys->model->eos;
-  const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *cells = VetchCells(sys, b, 0), *moments = VetchMomentsOf(sys, at, b),
+  const VetchRadiationModel model = *sys->model;
+  const PetscInt            n = sys->grid->block_cells;
+  const PetscReal          *cells = VetchCells(sys, b, 0), *moments = VetchMomentsOf(sys, at, b),
                   *flux = VetchFluxOf(sys, moments, terms);
   const PetscReal *force = terms + VETCH_TERM_FORCE * n, *base = cells + VETCH_CELL_LIGHT_BASE * n,
                   *shift = cells + VETCH_CELL_SHIFT * n;
-  const PetscReal implicit = sys->model->method.implicit_work;
-  PetscReal      *rows = sys->scratch, *gas_row = VetchScratch(sys, sys->num_moments);
+  PetscReal *rows = sys->scratch, *gas_row = VetchScratch(sys, sys->num_moments);
 
 #pragma GCC ivdep
   for (PetscInt i = 0; i < n; i++) {
-    const VetchResponse response = VetchResponseAt(cells, n, i);
-    const PetscReal     glow = VetchThermalAt(eos, cells[VETCH_CELL_DENSITY * n + i], gas[i]).glow,
-                    moving = VetchShiftAt(cells, moments, flux, n, i);
-    const PetscReal q = absorption[i] * (moments[i] - glow + implicit * moving),
-                    late = absorption[i] * (1 - implicit) * moving;
-    const PetscReal gain = shift[i] * (gas[i] - cells[VETCH_CELL_GAS_BASE * n + i]) - cells[VETCH_CELL_HEATING * n + i];
+    const VetchExchange x = VetchExchangeAt(&model, cells, n, i, absorption[i], moments[i],
+                                            VetchShiftAt(cells, moments, flux, n, i), gas[i]);
     rows[i] = shift[i] * (moments[i] - base[i]) + terms[i] + VetchWorkAt(cells, force, n, i) -
-              cells[VETCH_CELL_EMISSION * n + i] + late + response.kept * q + response.returned * gain;
-    gas_row[i] = gain - q;
+              cells[VETCH_CELL_EMISSION * n + i] + VetchAbsorbed(x, VetchResponseAt(cells, n, i));
+    gas_row[i] = x.gain - x.q;
   }
   for (PetscInt f = n; f < sys->num_moments * n; f += n) {
 #pragma GCC ivdep

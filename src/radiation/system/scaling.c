@@ -30,6 +30,16 @@ static const PetscReal *TransportDiagonal(const VetchSystem *sys, PetscInt b) {
   return diagonal;
 }
 
+// Roughly, for thin gas.
+static PetscReal LeakRate(const VetchSystem *sys) {
+  for (int face = 0; face < 2 * sys->grid->spec.dim; face++) {
+    const VetchBoundaryType type = sys->model->boundaries.type[face];
+    if (type != VETCH_BC_PERIODIC && type != VETCH_BC_REFLECT && type != VETCH_BC_FLUX)
+      return 1 / VetchLongestSide(&sys->grid->spec);
+  }
+  return 0;
+}
+
 // Over the box's volume, per unit ct: the energy rows, their answer to a uniform E, and what they are compared with.
 enum { BOX_ROWS, BOX_SINK, BOX_FLOW, BOX_GAS, BOX_SUMS };
 enum { MOST_SCALE, MOST_CHANGE, EXTREMES };
@@ -40,21 +50,24 @@ static void SetScale(const VetchSystem *sys, PetscInt b, const PetscReal residua
   const PetscInt   n = sys->grid->block_cells, stride = sys->num_unknowns;
   const PetscReal *moments = VetchMomentsOf(sys, &sys->point, b), *rows = VetchPart(sys, residual, stride, b),
                   *absorption = VetchPart(sys, sys->point.absorption, 1, b), *transport = TransportDiagonal(sys, b);
-  const PetscReal span = 1 / sys->shift, per_step = 1 / (VETCH_C * sys->step->dt);
-  PetscReal      *cells = VetchCells(sys, b, 0), *change = cells + VETCH_CELL_ENERGY_WEIGHT * n;
+  const VetchRadiationModel model = *sys->model;
+  const PetscReal           span = 1 / sys->shift, per_step = 1 / (VETCH_C * sys->step->dt);
+  PetscReal                *cells = VetchCells(sys, b, 0), *change = cells + VETCH_CELL_ENERGY_WEIGHT * n;
   PetscReal *restrict scale = VetchPart(sys, sys->scale, 1, b);
   PetscReal sum = 0, sinks = 0, flow = 0, gas = 0, most_scale = most[MOST_SCALE], most_change = most[MOST_CHANGE];
 
 #pragma omp simd reduction(+ : sum, sinks, flow, gas)
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal shift = cells[VETCH_CELL_SHIFT * n + i], e = cells[VETCH_CELL_GAS * n + i];
-    const PetscReal sink = shift + VetchResponseAt(cells, n, i).kept * absorption[i];
-    const PetscReal exchange = shift * (e - cells[VETCH_CELL_GAS_BASE * n + i]) - cells[VETCH_CELL_HEATING * n + i];
+    const VetchResponse response = VetchResponseAt(cells, n, i);
+    const PetscReal     shift = cells[VETCH_CELL_SHIFT * n + i], e = cells[VETCH_CELL_GAS * n + i];
+    const PetscReal     sink = shift + response.kept * absorption[i];
+    const PetscReal     exchange =
+        VetchAbsorbed(VetchExchangeAt(&model, cells, n, i, absorption[i], moments[i], 0, e), response);
     change[i] = fabs(rows[stride * i]) / (sink + transport[i]);
     sum += rows[stride * i] / (shift * span);
     sinks += sink;
     flow += per_step * fabs(moments[i]) + fabs(exchange) + fabs(cells[VETCH_CELL_EMISSION * n + i]);
-    gas += shift * fabs(e);
+    gas += shift * fabs(response.returned * e);
   }
   for (PetscInt i = 0; i < n && sys->cycle; i++) change[i] = fabs(VetchMomentsOf(sys, &sys->trial, b)[i]);
   for (PetscInt i = 0; i < n; i++) scale[i] = fabs(moments[i]);
@@ -69,7 +82,7 @@ static void SetScale(const VetchSystem *sys, PetscInt b, const PetscReal residua
   }
   const PetscReal volume = sys->grid->blocks[b].cell_volume;
   box[BOX_ROWS] += volume * sum;
-  box[BOX_SINK] += volume * (sinks + n / VetchLongestSide(&sys->grid->spec));
+  box[BOX_SINK] += volume * (sinks + n * LeakRate(sys));
   box[BOX_FLOW] += volume * flow;
   box[BOX_GAS] += volume * gas;
   most[MOST_SCALE] = most_scale;
@@ -177,6 +190,9 @@ PetscErrorCode VetchSystemWeigh(VetchSystem *sys, Vec residual, VetchProgress *p
                               .correction = sums[SUM_CHANGE] / sums[SUM_SCALE],
                               .imbalance = VetchImbalance(box[BOX_ROWS], box[BOX_FLOW], box[BOX_GAS]),
                               .nonlinearity = sqrt(sums[SUM_NONLINEAR])};
+  if (sys->balanced)
+    progress->correction =
+        VetchMax(progress->correction, sys->faintest / (MeanWeight(sys) * MeanWeight(sys) * sums[SUM_SCALE]));
   if (sys->model->opacity_depends_on_temperature)
     progress->nonlinearity += progress->residual * (sys->frozen ? 0.01 : sqrt(sums[SUM_GAS_CHANGE]));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -43,13 +43,17 @@ static void Integrate(const VetchSystem *sys, PetscInt b, Timing timing) {
   const PetscReal *E = VetchMomentsOf(sys, &sys->point, b), *flux = VetchPointFlux(sys, b),
                   *absorption = VetchPart(sys, sys->point.absorption, 1, b),
                   *stretch = VetchPart(sys, sys->stretch, 1, b);
-  const bool stretched = sys->stretched_cells;
-  PetscReal *cells = VetchCells(sys, b, 0), *restrict span = sys->scratch;
+  const bool                stretched = sys->stretched_cells;
+  const VetchRadiationModel model = *sys->model;
+  PetscReal                *cells = VetchCells(sys, b, 0), *restrict span = sys->scratch;
   for (PetscInt i = 0; i < n; i++) span[i] = timing.duration + (stretched ? timing.moved * (stretch[i] - 1) : 0);
 #pragma GCC ivdep
   for (PetscInt i = 0; i < n; i++) {
     for (int k = 0; k < 3; k++) cells[(VETCH_CELL_IMPULSE + k) * n + i] += span[i] * (1 / VETCH_C) * force[k * n + i];
+    const VetchExchange x = VetchExchangeAt(&model, cells, n, i, absorption[i], E[i],
+                                            VetchShiftAt(cells, E, flux, n, i), cells[VETCH_CELL_GAS * n + i]);
     cells[VETCH_CELL_WORK * n + i] += span[i] * VetchWorkAt(cells, force, n, i);
+    cells[VETCH_CELL_ABSORBED * n + i] += span[i] * VetchAbsorbed(x, VetchResponseAt(cells, n, i));
   }
   for (PetscInt i = 0; i < n && !sys->model->method.implicit_work; i++)
     cells[VETCH_CELL_LATE_HEAT * n + i] += span[i] * absorption[i] * VetchShiftAt(cells, E, flux, n, i);

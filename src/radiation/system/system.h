@@ -48,6 +48,7 @@ typedef enum {
   // Integrals over the step
   VETCH_CELL_IMPULSE,
   VETCH_CELL_WORK = VETCH_CELL_IMPULSE + 3,
+  VETCH_CELL_ABSORBED,   // the integral of q
   VETCH_CELL_LATE_HEAT,  // the velocity terms of q, if they are added after the solve
   VETCH_CELL_FIELDS
 } VetchCellField;
@@ -111,8 +112,7 @@ typedef struct {
   PetscBool frozen;    // nor are the opacities
   PetscBool held;      // and they stay those of the point
 
-  // The last stage lasts longer, by this factor, in cells that take the step by backward Euler. Until then the array
-  // holds the change of E that the rates at the step's start would make in the first stage.
+  // The last stage lasts longer, by this factor, in cells that take the step by backward Euler.
   PetscReal *stretch;
   PetscReal  mean_stretch;
   PetscInt64 stretched_cells;  // on all ranks
@@ -207,6 +207,30 @@ static inline VetchResponse VetchResponseAt(const PetscReal cells[], PetscInt n,
   return VetchResponseOf(cells[VETCH_CELL_SHIFT * n + i], cells[VETCH_CELL_COOLING_SLOPE * n + i]);
 }
 
+// The gas row is gain - q, where the gain is the part of de/ds that is not the heating.
+typedef struct {
+  PetscReal q, gain;
+  PetscReal late;  // the velocity terms of q, if they are left out of it
+} VetchExchange;
+
+// For cell i of a block, given E_0 - E.
+static inline VetchExchange VetchExchangeAt(const VetchRadiationModel *model, const PetscReal cells[], PetscInt n,
+                                            PetscInt i, PetscReal absorption, PetscReal E, PetscReal comoving_shift,
+                                            PetscReal gas) {
+  const PetscReal implicit = model->method.implicit_work,
+                  glow = VetchThermalAt(model->eos, cells[VETCH_CELL_DENSITY * n + i], gas).glow;
+  return (VetchExchange){
+      absorption * (E - glow + implicit * comoving_shift),
+      cells[VETCH_CELL_SHIFT * n + i] * (gas - cells[VETCH_CELL_GAS_BASE * n + i]) - cells[VETCH_CELL_HEATING * n + i],
+      absorption * (1 - implicit) * comoving_shift};
+}
+
+// What the light loses to the gas. Where the gas row holds, the two terms are equal, and this mean of them has the
+// least rounding: q is lost in it where the coupling is tight, and the gain where the gas holds far more energy.
+static inline PetscReal VetchAbsorbed(VetchExchange x, VetchResponse response) {
+  return x.late + response.kept * x.q + response.returned * x.gain;
+}
+
 // What the gas in a cell gains for each unit by which its light is scaled.
 static inline PetscReal VetchGasResponse(const VetchSystem *sys, PetscInt block, PetscInt i) {
   const PetscInt   n = sys->grid->block_cells;
@@ -216,9 +240,12 @@ static inline PetscReal VetchGasResponse(const VetchSystem *sys, PetscInt block,
   return VetchMin(absorption * E / (sys->shift + cooling), gas);
 }
 
-// The energy that is unaccounted for, beyond the rounding of the gas's, over the light's energy and what has flowed.
-static inline PetscReal VetchImbalance(PetscReal excess, PetscReal flow, PetscReal gas) {
-  return VetchMax(0, fabs(excess) - 8 * DBL_EPSILON * gas) / (flow + DBL_MIN);
+#define VETCH_GAS_ROUNDING (8 * DBL_EPSILON)  // relative, of the solution of a gas row
+
+// The energy that is unaccounted for, over the light's energy and what has flowed. It leaves out the rounding of the
+// energy of gas that is tied to the light.
+static inline PetscReal VetchImbalance(PetscReal excess, PetscReal flow, PetscReal tied_gas) {
+  return VetchMax(0, fabs(excess) - VETCH_GAS_ROUNDING * tied_gas) / (flow + DBL_MIN);
 }
 
 // All below are collective unless they take a block.
@@ -339,18 +366,19 @@ PETSC_INTERN PetscErrorCode VetchSystemBeginStage(VetchSystem *sys, PetscReal el
 PETSC_INTERN PetscErrorCode VetchSystemEndStage(VetchSystem *sys, PetscReal duration, PetscReal advance);
 
 // reach.c
-// Raises a field to what its values elsewhere are worth after fading on the way, where that exceeds the least.
-PETSC_INTERN PetscErrorCode VetchSystemSpread(VetchSystem *sys, PetscReal least, PetscReal field[]);
+// Raises a field to what its values elsewhere are worth after fading on the way, where that exceeds the least. They
+// fade by e over this many times the reach.
+PETSC_INTERN PetscErrorCode VetchSystemSpread(VetchSystem *sys, PetscReal reaches, PetscReal least, PetscReal field[]);
 
 // order_switch.c
-// Notes the unweighted residual at the start of the first of two stages.
-PETSC_INTERN PetscErrorCode VetchSystemNoteStart(VetchSystem *sys, Vec residual);
-// Once that stage is solved, stretches the cells that need backward Euler, by at most this factor.
+// Once the first of two stages is solved, stretches the cells that need backward Euler, by at most this factor.
 PETSC_INTERN PetscErrorCode VetchSystemChooseOrder(VetchSystem *sys, PetscReal full_stretch);
 
 // deficits.c
 // Makes the point's light and gas positive with energy from neighbours, until a share of all the light is left unpaid.
-PETSC_INTERN PetscErrorCode VetchSystemPayDeficits(VetchSystem *sys, const PetscReal old_gas[], PetscReal unpaid_share);
+// Gives the energy that it then had to make up, on all ranks.
+PETSC_INTERN PetscErrorCode VetchSystemPayDeficits(VetchSystem *sys, const PetscReal old_gas[], PetscReal unpaid_share,
+                                                   PetscReal *forgiven);
 
 // conserve.c
 // Writes the step's result, which is the point unless other unknowns are given. The report brings the tolerance.

@@ -11,6 +11,15 @@ static bool IsEdge(const VetchBalanced *balanced, PetscInt b, int face) {
          VetchFaceKindFor(&balanced->grid->blocks[b], face, balanced->periodic) == VETCH_FACE_BOUNDARY;
 }
 
+static PetscReal UnfoldedSide(const VetchMeshSpec *spec, const VetchBoundaries *boundaries) {
+  PetscReal longest = 0;
+  for (int face = 0; face < 2 * spec->dim; face++) {
+    const PetscReal side = spec->upper[face / 2] - spec->lower[face / 2];
+    longest = VetchMax(longest, boundaries->type[face] == VETCH_BC_REFLECT ? 2 * side : side);
+  }
+  return longest;
+}
+
 static void LayOutFaces(VetchBalanced *balanced) {
   const PetscInt line = VETCH_LINE / sizeof(PetscReal);
   for (int axis = 0; axis < 3; axis++) {
@@ -68,6 +77,7 @@ PetscErrorCode VetchBalancedCreate(DM dm, const VetchBoundaries *boundaries, Pet
   PetscCall(VetchTiledFieldCreate(dm, 1, 1, VETCH_GHOST_LAYERS, periodic, &balanced->energy));
   VetchHaloSetArrayFields(balanced->start.halo, start_array_fields);
   VetchHaloSetArrayFields(balanced->deep_start.halo, start_array_fields);
+  balanced->box = UnfoldedSide(&balanced->grid->spec, boundaries);
   LayOutFaces(balanced);
   PetscCall(AllocateLaws(balanced));
   PetscCall(VetchAllocateZeros((size_t)SCRATCH_FIELDS * balanced->energy.shape.size, &balanced->scratch));

@@ -37,6 +37,7 @@ typedef struct {
   const VetchGrid       *grid;
   const VetchBoundaries *boundaries;
   PetscBool              periodic[3];
+  PetscReal              box;       // the longest side, with its image in any mirror
   VetchAxisView          faces[3];  // the layout of each axis's laws
   PetscInt               num_faces[3];
   VetchTiledField        closure, extinction, stretch, energy;
@@ -74,7 +75,7 @@ PETSC_INTERN PetscErrorCode VetchBalancedFindLaws(const VetchBalanced *balanced,
                                                   PetscInt block, const VetchBlockLaws *laws);
 
 static inline VetchBalancedStage VetchBalancedStageAlong(const VetchBalanced *balanced, int axis) {
-  const PetscReal box = VetchLongestSide(&balanced->grid->spec);
+  const PetscReal box = balanced->box;
   return (VetchBalancedStage){balanced->stage.span, box, box / (box + balanced->stage.step), balanced->periodic[axis]};
 }
 

@@ -207,6 +207,16 @@ static PetscErrorCode SetSide(const Axis *a, int side, VetchEdgeLaw edge[]) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// Ghost cells arrive as copies, but a mirror reverses the flux.
+static void MirrorFluxes(const VetchBalanced *balanced, PetscInt b) {
+  for (int face = 0; face < 2 * balanced->grid->spec.dim; face++) {
+    if (!balanced->grid->blocks[b].face[face].on_edge || balanced->boundaries->type[face] != VETCH_BC_REFLECT) continue;
+    const VetchAxisView view = VetchShapeView(&balanced->grid->spec, balanced->deep_start.shape, face / 2);
+    PetscReal          *flux = VetchTiled(&balanced->deep_start, VETCH_RAD_FLUX + face / 2);
+    VETCH_FOR_LAYER(ghost, &view, VetchLayerInside(&view, face % 2, -1)) flux[ghost.index] *= -1;
+  }
+}
+
 // With no gradient, the flux only relaxes to the one that the gas carries.
 static void SetUnusedAxis(const Axis *a) {
   const VetchAxisView *cells = &a->balanced->faces[a->axis];
@@ -226,6 +236,7 @@ PetscErrorCode VetchBalancedFindLaws(const VetchBalanced *balanced, const PetscR
   VetchTiledFieldGather(&balanced->closure, stage->closure, b);
   VetchTiledFieldGather(&balanced->start, stage->start, b);
   VetchTiledFieldGather(&balanced->deep_start, stage->start + VETCH_START_LIGHT * balanced->grid->block_cells, b);
+  MirrorFluxes(balanced, b);
   VetchTiledFieldGather(&balanced->extinction, extinction, b);
   if (stage->stretch) VetchTiledFieldGather(&balanced->stretch, stage->stretch, b);
   for (int axis = 0; axis < 3; axis++) {
