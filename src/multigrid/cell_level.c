@@ -5,7 +5,7 @@
 #include "mesh/aligned.h"
 #include "multigrid/operator.h"
 
-#define SWEEPS 2  // before the coarser levels, and again after them
+enum { RED, BLACK };
 
 // Arrays that lie a multiple of a page apart would compete for the same few lines of the cache.
 static size_t Staggered(size_t count) { return count % 256 ? count : count + VETCH_LINE / sizeof(VetchCompact); }
@@ -134,17 +134,18 @@ static void Residual(int dim, const Block *block, PetscReal *residual) {
   else FindResidual(3, *block, residual);
 }
 
-// Adds what a block's cells gain across their seams to sums[cell], or given a map to sums[map[cell]].
-KERNEL void AddSeams(const VetchCellLevel *level, PetscInt b, const PetscReal u[], const PetscInt map[],
-                     PetscReal sums[]) {
+// Adds what a block's cells gain from the cells and ghosts numbered from `least` up to `end`, across their seams. It
+// goes to sums[cell], or given a map to sums[map[cell]].
+KERNEL void AddSeams(const VetchCellLevel *level, PetscInt b, PetscInt least, PetscInt end, const PetscReal u[],
+                     const PetscInt map[], PetscReal sums[]) {
   const VetchSeams *seams = level->seams;
   for (int face = 0; face < 2 * seams->grid->spec.dim; face++) {
     const PetscInt first = seams->first[6 * b + face], count = seams->first[6 * b + face + 1] - first;
     const int      shift = VetchSeamsPerCell(seams, b, face) / 2;  // the logarithm of 1, 2 or 4
-    for (PetscInt s = 0; s < count; s++) {
-      const PetscInt c = seams->face_cells[face][s >> shift];
-      sums[map ? map[c] : c] +=
-          VetchExpand(level->seam_inflow[first + s]) * VetchSeamValue(seams, first + s, u, level->ghosts);
+    for (PetscInt s = first; s < first + count; s++) {
+      if (seams->to[s] < least || seams->to[s] >= end) continue;
+      const PetscInt c = seams->face_cells[face][(s - first) >> shift];
+      sums[map ? map[c] : c] += VetchExpand(level->seam_inflow[s]) * VetchSeamValue(seams, s, u, level->ghosts);
     }
   }
 }
@@ -154,47 +155,46 @@ static void SetSource(const VetchGrid *grid, PetscInt b, const PetscReal rhs[], 
   for (PetscInt c = 0; c < block->size; c++) block->source[c] = volume * own[c];
 }
 
-static void SmoothBlock(const VetchCellLevel *level, PetscInt b, int sweeps, const PetscReal rhs[], PetscReal u[]) {
+// Memory sets the pace, so a block makes both its sweeps and restricts its residual in one visit. Only the blocks
+// before it have a u other than 0 by then.
+static void DescendBlock(const VetchCellLevel *level, PetscInt b, const PetscReal rhs[], PetscReal u[],
+                         PetscReal coarse_rhs[]) {
   const VetchGrid *grid = level->seams->grid;
   const Block      block = BlockOf(level, b);
-  PetscReal       *own = u + VetchFieldOffset(grid, 1, b, 0);
+  const PetscInt   first = b * block.size;
+  const int        dim = grid->spec.dim;
   SetSource(grid, b, rhs, &block);
-  AddSeams(level, b, u, NULL, block.source);
-  memcpy(block.u, own, block.size * sizeof *own);
-  for (int sweep = 0; sweep < sweeps; sweep++) {
-    Relax(grid->spec.dim, &block, 0, block.u, block.other);
-    Relax(grid->spec.dim, &block, 1, block.other, block.u);
-  }
-  memcpy(own, block.u, block.size * sizeof *own);
-}
-
-// Restricts the residual of the block just smoothed, while it is in the cache, but for what its seams bring.
-static void RestrictInside(const VetchCellLevel *level, PetscInt b, const PetscReal rhs[], PetscReal coarse_rhs[]) {
-  const VetchGrid *grid = level->seams->grid;
-  const Block      block = BlockOf(level, b);
-  const PetscInt  *parent = level->parent + VetchFieldOffset(grid, 1, b, 0);
-  SetSource(grid, b, rhs, &block);
-  Residual(grid->spec.dim, &block, block.other);
-  for (PetscInt c = 0; c < block.size; c++) coarse_rhs[parent[c]] += block.other[c];
+  AddSeams(level, b, 0, first, u, NULL, block.source);
+  for (PetscInt c = 0; c < block.size; c++) block.other[c] = block.source[c] * block.inverse_diagonal[c];
+  Relax(dim, &block, BLACK, block.other, block.u);
+  Relax(dim, &block, RED, block.u, block.other);
+  Relax(dim, &block, BLACK, block.other, block.u);
+  memcpy(u + first, block.u, block.size * sizeof *u);
+  Residual(dim, &block, block.other);
+  for (PetscInt c = 0; c < block.size; c++) coarse_rhs[level->parent[first + c]] += block.other[c];
 }
 
 PetscErrorCode VetchCellLevelDescend(const VetchCellLevel *level, const PetscReal rhs[], PetscReal u[],
                                      PetscReal coarse_rhs[]) {
-  const VetchSeams *seams = level->seams;
-  const VetchGrid  *grid = seams->grid;
+  const VetchGrid *grid = level->seams->grid;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscArrayzero(u, seams->num_cells));
-  PetscCall(PetscArrayzero(level->ghosts, seams->ghosts.count));
-  // Memory sets the pace, and on the way down a block loses nothing by making all its sweeps in one visit.
-  for (PetscInt b = 0; b < grid->num_blocks; b++) {
-    SmoothBlock(level, b, SWEEPS, rhs, u);
-    RestrictInside(level, b, rhs, coarse_rhs);
-  }
-  PetscCall(VetchGhostsFill(&seams->ghosts, MPIU_REAL, u, level->ghosts));
-  for (PetscInt b = 0; b < grid->num_blocks; b++)
-    AddSeams(level, b, u, level->parent + VetchFieldOffset(grid, 1, b, 0), coarse_rhs);
+  for (PetscInt b = 0; b < grid->num_blocks; b++) DescendBlock(level, b, rhs, u, coarse_rhs);
+  PetscCall(VetchGhostsFill(&level->seams->ghosts, MPIU_REAL, u, level->ghosts));
+  for (PetscInt b = 0, first = 0; b < grid->num_blocks; b++, first += grid->block_cells)
+    AddSeams(level, b, first, PETSC_MAX_INT, u, level->parent + first, coarse_rhs);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void SmoothBlock(const VetchCellLevel *level, PetscInt b, const PetscReal rhs[], PetscReal u[]) {
+  const VetchGrid *grid = level->seams->grid;
+  const Block      block = BlockOf(level, b);
+  PetscReal       *own = u + VetchFieldOffset(grid, 1, b, 0);
+  SetSource(grid, b, rhs, &block);
+  memcpy(block.u, own, block.size * sizeof *own);
+  AddSeams(level, b, 0, PETSC_MAX_INT, u, NULL, block.source);
+  Relax(grid->spec.dim, &block, RED, block.u, block.other);
+  Relax(grid->spec.dim, &block, BLACK, block.other, own);
 }
 
 PetscErrorCode VetchCellLevelAscend(const VetchCellLevel *level, const PetscReal rhs[], const PetscReal coarse_u[],
@@ -203,9 +203,9 @@ PetscErrorCode VetchCellLevelAscend(const VetchCellLevel *level, const PetscReal
 
   PetscFunctionBeginUser;
   for (PetscInt i = 0; i < seams->num_cells; i++) u[i] += coarse_u[level->parent[i]];
-  for (int sweep = 0; sweep < SWEEPS; sweep++) {
+  for (int sweep = 0; sweep < 2; sweep++) {
     PetscCall(VetchGhostsFill(&seams->ghosts, MPIU_REAL, u, level->ghosts));
-    for (PetscInt b = 0; b < seams->grid->num_blocks; b++) SmoothBlock(level, b, 1, rhs, u);
+    for (PetscInt b = 0; b < seams->grid->num_blocks; b++) SmoothBlock(level, b, rhs, u);
   }
   for (PetscInt i = 0; i < seams->num_cells; i++) u[i] *= VetchExpand(level->reference[i]);
   PetscFunctionReturn(PETSC_SUCCESS);
