@@ -20,7 +20,7 @@ static PetscErrorCode PrintCosts(DM dm) {
   const VetchGrid *grid;
   VetchMultigrid   multigrid;
   PetscReal       *rhs, *x;
-  PetscLogDouble   before, after, peak;
+  PetscLogDouble   before, after;
 
   PetscFunctionBeginUser;
   PetscCall(VetchMeshGetGrid(dm, &grid));
@@ -29,13 +29,11 @@ static PetscErrorCode PrintCosts(DM dm) {
   for (PetscInt i = 0; i < cells; i++) rhs[i] = x[i] = 1;
   const VetchOperator A = {FillOnes, (void *)grid, rhs};
   PetscCall(PetscMallocGetCurrentUsage(&before));
-  PetscCall(PetscMallocPushMaximumUsage(0));
   clock_t start = clock();
   PetscCall(VetchMultigridCreate(dm, grid->spec.periodic, &multigrid));
   const double create = SecondsSince(start);
   PetscCall(VetchMultigridSetUp(multigrid, A));
   PetscCall(PetscMallocGetCurrentUsage(&after));
-  PetscCall(PetscMallocPopMaximumUsage(0, &peak));
   double set_up = INFINITY, cycle = INFINITY;
   for (int repeat = 0; repeat < REPEATS; repeat++) {
     start = clock();
@@ -45,8 +43,8 @@ static PetscErrorCode PrintCosts(DM dm) {
     PetscCall(VetchMultigridCycle(multigrid, rhs, x));
     cycle = fmin(cycle, SecondsSince(start));
   }
-  PetscCall(PetscPrintf(grid->comm, " %9.1f %9.1f %9.1f %9.1f %9.1f\n", 1e9 * cycle / cells, 1e9 * set_up / cells,
-                        1e9 * create / cells, (after - before) / cells, (peak - before) / cells));
+  PetscCall(PetscPrintf(grid->comm, " %9.1f %9.1f %9.1f %9.1f\n", 1e9 * cycle / cells, 1e9 * set_up / cells,
+                        1e9 * create / cells, (after - before) / cells));
   PetscCall(VetchMultigridDestroy(&multigrid));
   PetscCall(PetscFree2(rhs, x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -100,7 +98,7 @@ int main(int argc, char **argv) {
   for (PetscInt kind = 0; kind < NUM_MODELS; kind++) {
     if (model < 0 || kind == model) PetscCall(PetscPrintf(PETSC_COMM_WORLD, " %9s", model_names[kind]));
   }
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "  cycle/ns set-up/ns create/ns     bytes   at peak\n"));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "  cycle/ns set-up/ns create/ns     bytes\n"));
   if (chosen.cells) PetscCall(Measure(chosen, model));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(usual) && !chosen.cells; i++) PetscCall(Measure(usual[i], model));
   return PetscFinalize();

@@ -180,7 +180,7 @@ static void TestMatrixConserves(void **state) {
   }
 }
 
-// One cycle on a uniform source in a periodic box, where x = rhs / sink. Returns the relative error.
+// One cycle on a uniform source in a periodic box, where x = rhs / sink. Returns the norm of the relative errors.
 static double ErrorWithSink(PetscReal rate, PetscReal sink) {
   const VetchMeshSpec spec = Cube(2, 32, 8, 2, PETSC_TRUE);
   DM                  dm = RandomMesh(PETSC_COMM_WORLD, &spec, 3);
@@ -198,9 +198,10 @@ static double ErrorWithSink(PetscReal rate, PetscReal sink) {
   return error;
 }
 
+// The sink is 1e-12 of the diagonal, so a double keeps four digits of it and a float none.
 static void TestTinySinkIsKept(void **state) {
   (void)state;
-  assert_near(ErrorWithSink(1.0 / 3, 1e-10), 0, 1e-4);
+  assert_near(ErrorWithSink(1.0 / 3, 1e-10), 0, 1e-3);
 }
 
 static void TestCellsWithoutLinksAreSolvedAtOnce(void **state) {
