@@ -8,6 +8,9 @@
 #define SWEEPS_BEFORE_HOLD 8
 #define FAR_OFF 0.01  // a correction beyond which negative light is more likely an overshoot than the solution
 #define UNMIXED 0.2   // a correction beyond which Anderson's method takes plain sweeps
+// The share of the tolerance that a linear solve aims for. The balanced flux's rows gain weight as they converge.
+#define AIM 0.7
+#define BALANCED_AIM 0.05
 #define LOOSEST_SOLVE 0.1
 #define TIGHTEST_SOLVE 1e-8
 
@@ -108,7 +111,7 @@ static PetscErrorCode Judge(const VetchSolver *solver, VetchProgress now, SNESCo
   PetscCall(PetscInfo(solver->snes, "residual %g, correction %g, imbalance %g, nonlinearity %g\n", (double)now.residual,
                       (double)now.correction, (double)now.imbalance, (double)now.nonlinearity));
   if (*reason || solver->fixed_linear_tolerance) PetscFunctionReturn(PETSC_SUCCESS);
-  const PetscReal useful = VetchMax(0.7 / excess, 0.1 * now.nonlinearity / now.residual);
+  const PetscReal useful = VetchMax((solver->system->balanced ? BALANCED_AIM : AIM) / excess, 0.1 * now.nonlinearity / now.residual);
   PetscCall(KSPSetTolerances(solver->ksp, VetchMin(VetchMax(useful, TIGHTEST_SOLVE), LOOSEST_SOLVE), PETSC_DEFAULT,
                              PETSC_DEFAULT, PETSC_DEFAULT));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,6 +1,9 @@
 // How far a cell's influence reaches in a step: as far as light runs or diffuses in it before the gas keeps it.
 #include "radiation/system/system.h"
 
+// Widths are counted in so many parts of the reach. Paths that differ by less then tie, and the search ends soon.
+#define GRADES 256
+
 // The share of an influence that is left after each cell, for cells of this width.
 static void SetFading(const VetchSystem *sys, PetscInt b, PetscReal width, PetscReal *restrict fading) {
   const PetscInt   n = sys->grid->block_cells;
@@ -9,7 +12,7 @@ static void SetFading(const VetchSystem *sys, PetscInt b, PetscReal width, Petsc
                   *slope = VetchCells(sys, b, VETCH_CELL_COOLING_SLOPE), shift = 1 / (VETCH_C * sys->step->dt);
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal sink = shift + VetchResponseOf(shift, slope[i]).kept * absorption[i];
-    fading[i] = 1 / (1 + width * sqrt(sink * (shift + extinction[i])));
+    fading[i] = 1 / (1 + floor(GRADES * width * sqrt(sink * (shift + extinction[i]))) / GRADES);
   }
 }
 
@@ -32,7 +35,7 @@ static void Sweep(const VetchSystem *sys, const VetchTileShape *shape, int axis,
   }
 }
 
-// Returns whether any value has risen, not counting those that stay below the least.
+// Returns whether any value has risen, by more than rounding and above the least.
 static bool SpreadInBlock(const VetchSystem *sys, PetscInt b, const PetscReal fading[], PetscReal least,
                           PetscReal field[]) {
   const VetchTileShape shape = VetchTileShapeOf(&sys->grid->spec, 1);
@@ -45,7 +48,7 @@ static bool SpreadInBlock(const VetchSystem *sys, PetscInt b, const PetscReal fa
   for (int row = 0; row < n[1] * n[2]; row++, own += n[0]) {
     const PetscReal *value = tile + shape.first + row % n[1] * shape.stride[1] + row / n[1] * shape.stride[2];
     for (int i = 0; i < n[0]; i++) {
-      const bool rises = value[i] > own[i] && value[i] > least;
+      const bool rises = value[i] > (1 + 1e-13) * own[i] && value[i] > least;
       risen |= rises;
       own[i] = rises ? value[i] : own[i];
     }
