@@ -4,6 +4,7 @@
 // does not depend on the heat capacity, so the gas is given a tiny one for the while and keeps up at any density.
 #include <float.h>
 
+#include "sim/mixing.h"
 #include "sim/sim.h"
 
 enum { MAX_ITERATIONS = 300, MAX_GUESSES = 12 };
@@ -13,6 +14,8 @@ static const PetscReal first_step = 1e3, longest_step = 1e8, growth = 100;
 static const PetscReal stand_in_capacity = 1e-3;
 // Until the change falls below this, one rotation of the rays is enough.
 static const PetscReal rough_change = 0.03;
+// Below this change the iteration is nearly linear, and can be extrapolated.
+static const PetscReal linear_change = 0.3;
 // Lagged opacities improve the first guess until the change falls below the first of these, or rises above the second.
 static const PetscReal good_guess = 0.2, overshot_guess = 10;
 
@@ -48,10 +51,15 @@ static PetscErrorCode ChangeEos(Vetch vetch, VetchEos eos) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// The largest relative change of E_r in the last step. Light that is negligible beside the mean counts for less.
+// Light below this is negligible beside the mean, and counts for less.
+static PetscReal FaintLight(Vetch vetch) {
+  return 1e-6 * vetch->totals.rad_energy / VetchBoxVolume(&vetch->grid->spec) + DBL_MIN;
+}
+
+// The largest relative change of E_r in the last step.
 static PetscErrorCode MeasureChange(Vetch vetch, PetscReal *change) {
   const VetchGrid *grid = vetch->grid;
-  const PetscReal  faint = 1e-6 * vetch->totals.rad_energy / VetchBoxVolume(&grid->spec) + DBL_MIN;
+  const PetscReal  faint = FaintLight(vetch);
   const PetscReal *before, *now;
 
   PetscFunctionBeginUser;
@@ -66,6 +74,60 @@ static PetscErrorCode MeasureChange(Vetch vetch, PetscReal *change) {
   PetscCall(VecRestoreArrayRead(vetch->now.radiation, &now));
   PetscCall(VecRestoreArrayRead(vetch->before.radiation, &before));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, change, 1, MPIU_REAL, MPI_MAX, vetch->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Fills one field with the logarithm of E_r.
+static PetscErrorCode TakeLogarithm(Vetch vetch, Vec radiation, PetscReal faint, Vec logarithm) {
+  const VetchGrid *grid = vetch->grid;
+  const PetscReal *light;
+  PetscReal       *values;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetArrayRead(radiation, &light));
+  PetscCall(VecGetArrayWrite(logarithm, &values));
+  for (PetscInt b = 0, c = 0; b < grid->num_blocks; b++) {
+    const PetscReal *E = light + VetchFieldOffset(grid, VETCH_RAD_FIELDS, b, VETCH_RAD_ENERGY);
+    for (PetscInt i = 0; i < grid->block_cells; i++) values[c++] = log(E[i] + faint);
+  }
+  PetscCall(VecRestoreArrayWrite(logarithm, &values));
+  PetscCall(VecRestoreArrayRead(radiation, &light));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// The way back, by at most a factor of 2.
+static PetscErrorCode MoveLight(Vetch vetch, PetscReal faint, Vec logarithm) {
+  const VetchGrid *grid = vetch->grid;
+  const PetscReal *values;
+  PetscReal       *light;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetArrayRead(logarithm, &values));
+  PetscCall(VecGetArray(vetch->now.radiation, &light));
+  for (PetscInt b = 0, c = 0; b < grid->num_blocks; b++) {
+    PetscReal *E = light + VetchFieldOffset(grid, VETCH_RAD_FIELDS, b, VETCH_RAD_ENERGY);
+    for (PetscInt i = 0; i < grid->block_cells; i++, c++) E[i] *= fmin(fmax(exp(values[c]) / (E[i] + faint), 0.5), 2);
+  }
+  PetscCall(VecRestoreArray(vetch->now.radiation, &light));
+  PetscCall(VecRestoreArrayRead(logarithm, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Guesses, from the last few iterations, the light that the rays should see next.
+static PetscErrorCode Extrapolate(Vetch vetch, VetchMixing *mixing) {
+  const PetscReal faint = FaintLight(vetch);
+  Vec             change, result;
+
+  PetscFunctionBeginUser;
+  PetscCall(VetchMeshCreateVector(vetch->dm, 1, &change));
+  PetscCall(VecDuplicate(change, &result));
+  PetscCall(TakeLogarithm(vetch, vetch->before.radiation, faint, change));
+  PetscCall(TakeLogarithm(vetch, vetch->now.radiation, faint, result));
+  PetscCall(VecAYPX(change, -1, result));
+  PetscCall(VetchMixingAdvance(mixing, change, result));
+  PetscCall(MoveLight(vetch, faint, result));
+  PetscCall(VecDestroy(&change));
+  PetscCall(VecDestroy(&result));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -125,6 +187,7 @@ static PetscErrorCode Iterate(Vetch vetch, Search *search) {
   const PetscReal last_change = search->change;
   PetscCall(MeasureChange(vetch, &search->change));
   attempt->settling |= search->step == longest_step && search->change > last_change / 2 && search->change < 0.5;
+  PetscCall(PetscInfo(vetch->dm, "E_r changes by %g\n", (double)search->change));
   PetscCall(VetchShowSearch(vetch, search->change));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -143,13 +206,30 @@ static PetscErrorCode ImproveGuess(Vetch vetch) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindEquilibrium(Vetch vetch) {
+// A closed box must keep its energy. The pairs outlast the change to finer rays, which shifts the answer but hardly the
+// way to it.
+static PetscErrorCode Accelerate(Vetch vetch, Search *search, PetscReal last_change, VetchMixing *mixing) {
+  const bool refines = !search->polishing && search->change < rough_change;
+
+  PetscFunctionBeginUser;
+  if (mixing->comparable && search->change > 2 * last_change) PetscCall(VetchMixingClear(mixing));
+  if (vetch->rays && !BoxIsClosed(vetch) && search->step == longest_step && search->change < linear_change)
+    PetscCall(Extrapolate(vetch, mixing));
+  else mixing->comparable = false;
+  if (refines) mixing->comparable = false;
+  search->polishing |= refines;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindEquilibrium(Vetch vetch, VetchMixing *mixing) {
   Search search = BeginSearch(&vetch->settings.mesh);
 
   PetscFunctionBeginUser;
   for (int iteration = 0; iteration < MAX_ITERATIONS; iteration++) {
+    const PetscReal last_change = search.change;
     PetscCall(Iterate(vetch, &search));
     if (!search.attempt.ok) {
+      PetscCall(VetchMixingClear(mixing));
       vetch->progress.rejected_steps++;
       if (search.attempt.caution) search.step /= growth;
       search.attempt.caution = 1;
@@ -158,7 +238,7 @@ static PetscErrorCode FindEquilibrium(Vetch vetch) {
     }
     if (search.step == longest_step && search.polishing && search.change <= vetch->settings.clock.steady_tolerance)
       PetscFunctionReturn(PETSC_SUCCESS);
-    search.polishing |= search.change < rough_change;
+    PetscCall(Accelerate(vetch, &search, last_change, mixing));
     search.step = fmin(search.step * (search.attempt.caution ? 3 : growth), longest_step);
   }
   if (!search.attempt.ok)
@@ -178,6 +258,7 @@ static PetscErrorCode SearchOnThisMesh(Vetch vetch, bool guessing) {
   const PetscBool       hydro = physics->hydro;
   const VetchRadiation  solver = vetch->radiation;
   VetchEos              stand_in = eos;
+  VetchMixing           mixing = {0};
 
   PetscFunctionBeginUser;
   if (eos.type != VETCH_EOS_ISOTHERMAL && !BoxIsClosed(vetch))
@@ -186,8 +267,9 @@ static PetscErrorCode SearchOnThisMesh(Vetch vetch, bool guessing) {
   physics->hydro = PETSC_FALSE;
   PetscCall(VetchCreateSolver(vetch, guessing, &vetch->radiation));
   vetch->solver_has_mesh = false;
-  const PetscErrorCode error = guessing ? ImproveGuess(vetch) : FindEquilibrium(vetch);
+  const PetscErrorCode error = guessing ? ImproveGuess(vetch) : FindEquilibrium(vetch, &mixing);
   if (error != PETSC_ERR_NOT_CONVERGED && error != PETSC_ERR_USER_INPUT) PetscCall(error);
+  PetscCall(VetchMixingClear(&mixing));
   PetscCall(VetchRadiationDestroy(&vetch->radiation));
   vetch->radiation = solver;
   physics->hydro = hydro;

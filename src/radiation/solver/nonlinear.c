@@ -10,7 +10,9 @@
 #define UNMIXED 0.2   // a correction beyond which Anderson's method takes plain sweeps
 // The share of the tolerance that a linear solve aims for. The balanced flux's rows gain weight as they converge.
 #define AIM 0.7
-#define BALANCED_AIM 0.05
+#define BALANCED_AIM 0.2
+// After an iteration that leaves this share of the residual, the Jacobian has hardly changed and its PC is kept.
+#define NEARLY_LINEAR 0.05
 #define LOOSEST_SOLVE 0.1
 #define TIGHTEST_SOLVE 1e-8
 
@@ -71,6 +73,7 @@ PetscErrorCode VetchIterationMoveTo(VetchSolver *solver, Vec x) {
   solver->previous = first ? (VetchProgress){.residual = INFINITY, .imbalance = INFINITY} : solver->progress;
 
   PetscCall(VetchSystemWeigh(sys, solver->residual, &solver->progress));
+  if (first || solver->progress.residual > NEARLY_LINEAR * solver->previous.residual) sys->scalar.current = false;
   if (first) {
     solver->first.residual = VetchMax(solver->progress.residual, solver->stage ? solver->first.residual : 0);
     solver->first.correction = VetchMax(solver->progress.correction, solver->stage ? solver->first.correction : 0);
@@ -111,7 +114,8 @@ static PetscErrorCode Judge(const VetchSolver *solver, VetchProgress now, SNESCo
   PetscCall(PetscInfo(solver->snes, "residual %g, correction %g, imbalance %g, nonlinearity %g\n", (double)now.residual,
                       (double)now.correction, (double)now.imbalance, (double)now.nonlinearity));
   if (*reason || solver->fixed_linear_tolerance) PetscFunctionReturn(PETSC_SUCCESS);
-  const PetscReal useful = VetchMax((solver->system->balanced ? BALANCED_AIM : AIM) / excess, 0.1 * now.nonlinearity / now.residual);
+  const PetscReal useful =
+      VetchMax((solver->system->balanced ? BALANCED_AIM : AIM) / excess, 0.1 * now.nonlinearity / now.residual);
   PetscCall(KSPSetTolerances(solver->ksp, VetchMin(VetchMax(useful, TIGHTEST_SOLVE), LOOSEST_SOLVE), PETSC_DEFAULT,
                              PETSC_DEFAULT, PETSC_DEFAULT));
   PetscFunctionReturn(PETSC_SUCCESS);

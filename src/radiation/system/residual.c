@@ -41,7 +41,6 @@ PetscErrorCode VetchSystemMovePoint(VetchSystem *sys, Vec unknowns, PetscBool se
   if (sys->balanced && (!has_laws || sys->model->opacity_depends_on_temperature))
     PetscCall(VetchBalancedKeepLaws(sys->balanced, sys->point.extinction));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) PetscCall(VetchGasLinearize(sys, b));
-  sys->scalar.current = false;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -81,7 +81,7 @@ typedef struct {
   PC             other;              // the user's choice in its place, or NULL
   Mat            matrix;             // for that
   Vec            rhs, answer, unit;  // the answer is E over the unit
-  bool           current;            // it has been set up at the point
+  bool           current;            // it has been set up at the point, or near enough
 } VetchScalarSolver;
 
 typedef struct {
