@@ -9,9 +9,9 @@
 #include "mesh/adapt.h"
 #include "multigrid/multigrid.h"
 
-typedef enum { POISSON, NEUMANN, THIN, OPAQUE, SHADOW, CORE, DRIFT, LOGNORMAL, ROUGH, NUM_MODELS } ModelKind;
+typedef enum { POISSON, NEUMANN, THIN, OPAQUE, SHADOW, CORE, DRIFT, LOGNORMAL, ROUGH, MISLED, NUM_MODELS } ModelKind;
 static const char *const model_names[] = {"poisson", "neumann", "thin",      "opaque", "shadow",
-                                          "core",    "drift",   "lognormal", "rough"};
+                                          "core",    "drift",   "lognormal", "rough",  "misled"};
 
 typedef struct {
   ModelKind        kind;
@@ -63,7 +63,9 @@ static inline ModelGas ModelGasAt(const Model *model, const PetscReal x[3]) {
   }
   if (model->kind == DRIFT) return (ModelGas){1e-3, 1e-3, 1, {1e3, -600, 300}, 0};  // a Peclet number of 3000
   if (model->kind == LOGNORMAL) return (ModelGas){30 * exp(2.5 * Waves(x)), 1e-3, 1, {0}, 0};
-  return (ModelGas){model->kind == ROUGH ? pow(1e6, Noise(0, x)) : 1e5, 1e-6, 1, {0}, 0};
+  if (model->kind == OPAQUE || model->kind <= NEUMANN) return (ModelGas){1e5, 1e-6, 1, {0}, 0};
+  const PetscReal sigma = pow(1e6, Noise(0, x));  // rough, and if misled with a reference that is as rough
+  return (ModelGas){sigma, 1e-6, 1, {0}, model->kind == MISLED ? sigma : 0};
 }
 
 // Scharfetter and Gummel's flux between cells whose centres are `distance` apart; `edge` is -1 or 1 if the lower or the

@@ -20,6 +20,10 @@ PETSC_INTERN PetscErrorCode VetchLengthenLinks(VetchNetwork *coarse, const Vetch
 // all of this rank's are 1.
 PETSC_INTERN PetscErrorCode VetchRescale(VetchNetwork *network, const VetchGhosts *ghosts, PetscReal **scale);
 
+// Not collective. Judges a reference by a block's network: of the inner links across which it jumps, how many more
+// have lopsided rates with it than without it.
+PETSC_INTERN PetscInt VetchReferenceHarm(const VetchNetwork *block, const PetscReal reference[]);
+
 // Whether a node whose links add up to these rates has a much lower u than its neighbours in any smooth error.
 static inline bool VetchIsOverrated(VetchExchangeRates sum) { return sum.out > VETCH_LOPSIDED * sum.in; }
 

@@ -92,7 +92,7 @@ static PetscErrorCode Connect(VetchMultigrid mg, PetscInt num_fine, const PetscI
 }
 
 // Cells merge only within their block, so that the network of all cells never exists.
-static PetscErrorCode CoarsenCells(VetchMultigrid mg, VetchOperator A, VetchNetwork *coarse) {
+static PetscErrorCode CoarsenCells(VetchMultigrid mg, VetchOperator A, VetchNetwork *coarse, PetscInt64 *harm) {
   const VetchGrid     *grid = mg->grid;
   const VetchSeams    *seams = &mg->seams;
   const VetchBoxLevel *boxes = mg->boxes.levels;
@@ -106,6 +106,7 @@ static PetscErrorCode CoarsenCells(VetchMultigrid mg, VetchOperator A, VetchNetw
     VetchNetwork  *block = VetchOperatorRead(mg->reader, b);
     const PetscInt first = coarse->num_nodes;
     if (b == 0) PetscCall(PetscArraycpy(block->box, boxes->parent, grid->block_cells));
+    if (A.reference) *harm += VetchReferenceHarm(block, A.reference + VetchFieldOffset(grid, 1, b, 0));
     VetchCellLevelSetBlock(&mg->cells, b, block, A.reference);
     PetscCall(Merge(mg, block, boxes->parents_per_block, mg->cells.parent + VetchFieldOffset(grid, 1, b, 0), coarse));
     for (PetscInt i = first; i < coarse->num_nodes; i++) coarse->box[i] += b * boxes->parents_per_block;
@@ -133,12 +134,28 @@ static PetscErrorCode CoarsenLevel(VetchMultigrid mg, VetchNetwork *fine, VetchN
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// A reference that jumps from cell to cell where the smooth errors do not can stall the cycle, whereas having none only
+// slows it in shadows. So one that harms more links than it mends is dropped.
+static PetscErrorCode BeginLevels(VetchMultigrid mg, VetchOperator A, VetchNetwork *network) {
+  PetscInt64 harm = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(ClearLevels(mg));
+  PetscCall(CoarsenCells(mg, A, network, &harm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &harm, 1, MPIU_INT64, MPI_SUM, mg->grid->comm));
+  if (harm <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  A.reference = NULL;
+  network->num_nodes = 0;
+  PetscCall(ClearLevels(mg));
+  PetscCall(CoarsenCells(mg, A, network, &harm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode VetchMultigridSetUp(VetchMultigrid mg, VetchOperator A) {
   VetchNetwork network = {0};
 
   PetscFunctionBeginUser;
-  PetscCall(ClearLevels(mg));
-  PetscCall(CoarsenCells(mg, A, &network));
+  PetscCall(BeginLevels(mg, A, &network));
   for (;;) {
     VetchNetwork coarse = {0};
     Level       *level = &mg->levels[mg->depth];

@@ -23,7 +23,8 @@ typedef struct {
   void (*fill)(void *ctx, PetscInt block, const VetchBlockOperator *part);
   void *ctx;
   // Optional: a positive field in the mesh's layout, such that errors are smooth in u = x / reference. NULL stands for
-  // 1. It changes only how fast the multigrid converges, and is read only during VetchMultigridSetUp().
+  // 1. It changes only how fast the multigrid converges, is read only during VetchMultigridSetUp(), and is ignored if
+  // most of its jumps disagree with the operator.
   const PetscReal *reference;
 } VetchOperator;
 

@@ -37,3 +37,18 @@ PetscErrorCode VetchRescale(VetchNetwork *network, const VetchGhosts *ghosts, Pe
   *result = scale;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+static inline bool IsLopsided(PetscReal a, PetscReal b) { return PetscMax(a, b) > VETCH_LOPSIDED * PetscMin(a, b); }
+
+PetscInt VetchReferenceHarm(const VetchNetwork *block, const PetscReal reference[]) {
+  PetscInt harm = 0;
+  for (PetscInt i = 0; i < block->num_nodes; i++) {
+    for (PetscInt l = block->first[i]; l < block->first[i + 1]; l++) {
+      const PetscInt j = block->to[l];
+      if (j < i || !IsLopsided(reference[i], reference[j])) continue;
+      const VetchExchangeRates rates = block->rates[l];
+      harm += IsLopsided(rates.out, rates.in) - IsLopsided(rates.out / reference[i], rates.in / reference[j]);
+    }
+  }
+  return harm;
+}

@@ -3,7 +3,7 @@
 #include "forests.h"
 
 // For a residual of 1e-6, on meshes of the sizes used here.
-static PetscInt MostIterations(ModelKind kind) { return kind == ROUGH ? 22 : 12; }
+static PetscInt MostIterations(ModelKind kind) { return kind == ROUGH || kind == MISLED ? 22 : 12; }
 
 static VetchMeshSpec Cube(int dim, PetscInt cells, int block, int levels, PetscBool periodic) {
   VetchMeshSpec spec = {.dim = dim, .max_level = levels};
@@ -138,6 +138,21 @@ static void TestCyclesAloneResolveAShadow(void **state) {
   assert_ok(DMDestroy(&dm));
 }
 
+// A uniform u is then 1e12 times too bright in the shadow, which the coarser levels must mend.
+static void TestShadowConvergesWithoutAReference(void **state) {
+  (void)state;
+  DM           dm = UniformMesh(PETSC_COMM_WORLD, Cube(2, 128, 16, 0, PETSC_FALSE));
+  ModelProblem p;
+  PetscInt     iterations;
+  assert_ok(ModelProblemCreate(dm, SHADOW, &p));
+  p.A.reference = NULL;
+  assert_ok(VetchMultigridSetUp(p.multigrid, p.A));
+  assert_ok(ModelSolve(&p, 1e-6, &iterations));
+  assert_in_range(iterations, 1, MostIterations(SHADOW));
+  assert_ok(ModelProblemDestroy(&p));
+  assert_ok(DMDestroy(&dm));
+}
+
 // The same coefficients everywhere.
 typedef struct {
   const VetchGrid *grid;
@@ -253,7 +268,7 @@ VETCH_TEST_MAIN(cmocka_unit_test(TestConvergesOnRandomForests),
                 cmocka_unit_test(TestConvergesWithOddBlocksAndLongCells),
                 cmocka_unit_test(TestConvergesOnLargeAndDeepMeshes), cmocka_unit_test(TestConvergesWithPureDrift),
                 cmocka_unit_test(TestRanksCostFewIterations), cmocka_unit_test(TestSolvesPoissonsEquation),
-                cmocka_unit_test(TestCyclesAloneResolveAShadow), cmocka_unit_test(TestMatrixConserves),
-                cmocka_unit_test(TestTinySinkIsKept), cmocka_unit_test(TestCellsWithoutLinksAreSolvedAtOnce),
-                cmocka_unit_test(TestNanIsPassedOn), cmocka_unit_test(TestCycleIsLinearAndFreeOfScale),
-                cmocka_unit_test(TestCycleNeedsASetUp))
+                cmocka_unit_test(TestCyclesAloneResolveAShadow), cmocka_unit_test(TestShadowConvergesWithoutAReference),
+                cmocka_unit_test(TestMatrixConserves), cmocka_unit_test(TestTinySinkIsKept),
+                cmocka_unit_test(TestCellsWithoutLinksAreSolvedAtOnce), cmocka_unit_test(TestNanIsPassedOn),
+                cmocka_unit_test(TestCycleIsLinearAndFreeOfScale), cmocka_unit_test(TestCycleNeedsASetUp))
