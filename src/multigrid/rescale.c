@@ -47,6 +47,8 @@ PetscInt VetchReferenceHarm(const VetchNetwork *block, const PetscReal reference
       const PetscInt j = block->to[l];
       if (j < i || !IsLopsided(reference[i], reference[j])) continue;
       const VetchExchangeRates rates = block->rates[l];
+      // Where absorption outweighs the link the light does fall steeply, and the smoother needs no help.
+      if (block->sink[i] > rates.out && block->sink[j] > rates.in) continue;
       harm += IsLopsided(rates.out, rates.in) - IsLopsided(rates.out / reference[i], rates.in / reference[j]);
     }
   }

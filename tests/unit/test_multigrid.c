@@ -74,6 +74,16 @@ static void TestConvergesOnLargeAndDeepMeshes(void **state) {
   }
 }
 
+// The finer levels resolve the beam's steep fall inside the ball, which must not discredit the reference.
+static void TestRefinedShadowKeepsItsReference(void **state) {
+  (void)state;
+  const VetchMeshSpec spec = Cube(2, 64, 16, 6, PETSC_FALSE);
+  DM                  dm;
+  assert_ok(ModelMesh(PETSC_COMM_WORLD, &spec, &dm));
+  assert_in_range(Iterations(dm, SHADOW), 1, 8);
+  assert_ok(DMDestroy(&dm));
+}
+
 static void TestConvergesWithPureDrift(void **state) {
   (void)state;
   for (int dim = 1; dim <= 3; dim++) {
@@ -266,7 +276,8 @@ static void TestCycleNeedsASetUp(void **state) {
 
 VETCH_TEST_MAIN(cmocka_unit_test(TestConvergesOnRandomForests),
                 cmocka_unit_test(TestConvergesWithOddBlocksAndLongCells),
-                cmocka_unit_test(TestConvergesOnLargeAndDeepMeshes), cmocka_unit_test(TestConvergesWithPureDrift),
+                cmocka_unit_test(TestConvergesOnLargeAndDeepMeshes),
+                cmocka_unit_test(TestRefinedShadowKeepsItsReference), cmocka_unit_test(TestConvergesWithPureDrift),
                 cmocka_unit_test(TestRanksCostFewIterations), cmocka_unit_test(TestSolvesPoissonsEquation),
                 cmocka_unit_test(TestCyclesAloneResolveAShadow), cmocka_unit_test(TestShadowConvergesWithoutAReference),
                 cmocka_unit_test(TestMatrixConserves), cmocka_unit_test(TestTinySinkIsKept),
