@@ -131,6 +131,7 @@ PetscErrorCode VetchHydroAdvance(VetchHydro hydro, const VetchHydroStep *step, V
   if (step->rates) PetscCall(VecRestoreArrayRead(step->rates, &open.rates));
   PetscCall(VecRestoreArrayWrite(step->next, &open.next));
   PetscCall(VecRestoreArrayRead(step->gas, &open.gas));
+  VetchSurfacesRest(hydro->surfaces);
   PetscCall(PetscLogEventEnd(hydro->advance_event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

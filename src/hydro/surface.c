@@ -3,6 +3,7 @@
 #include <petscsf.h>
 
 #include "hydro/pointwise.h"
+#include "mesh/aligned.h"
 
 enum { MAX_NEIGHBORS = 4 };
 
@@ -94,6 +95,10 @@ PetscBool VetchSurfacesTouchFirstOrder(VetchSurfaces surfaces, PetscInt block) {
         if (states[n][SURFACE_FIRST_ORDER * cells + m] != 0) return PETSC_TRUE;
   }
   return PETSC_FALSE;
+}
+
+void VetchSurfacesRest(VetchSurfaces s) {
+  VetchReturnPages(s->own, (size_t)s->grid->num_blocks * s->num_faces * s->face_size * sizeof *s->own);
 }
 
 PetscErrorCode VetchSurfacesDestroy(VetchSurfaces *surfaces) {

@@ -30,7 +30,9 @@ PETSC_INTERN PetscErrorCode VetchSurfacesExchange(VetchSurfaces surfaces);
 // Not collective. The states of a face's n-th neighbour, or NULL if there is none.
 PETSC_INTERN const PetscReal *VetchSurfacesAcross(VetchSurfaces surfaces, PetscInt block, int face, int n);
 // Not collective. Whether a neighbouring cell of the block has fallen back to first order.
-PETSC_INTERN PetscBool      VetchSurfacesTouchFirstOrder(VetchSurfaces surfaces, PetscInt block);
+PETSC_INTERN PetscBool VetchSurfacesTouchFirstOrder(VetchSurfaces surfaces, PetscInt block);
+// Not collective. Forgets the states, and returns their memory.
+PETSC_INTERN void           VetchSurfacesRest(VetchSurfaces surfaces);
 PETSC_INTERN PetscErrorCode VetchSurfacesDestroy(VetchSurfaces *surfaces);
 
 // Level jumps. A coarse face has a part for each finer neighbour, numbered as they are.

@@ -2,6 +2,7 @@
 #ifndef VETCH_MESH_ALIGNED_H
 #define VETCH_MESH_ALIGNED_H
 
+#include <petscvec.h>
 #include <stdint.h>
 
 #include "compat.h"
@@ -24,6 +25,11 @@ static inline PetscErrorCode VetchAlignedMalloc(size_t bytes, void *result) {
 
 #define VetchAllocate(count, array) VetchAlignedMalloc((count) * sizeof **(array), (array))
 #define VetchAllocateZeros(count, array) (VetchAllocate(count, array) || PetscArrayzero(*(array), count))
+
+// For scratch that lies idle while another stage works: lets the system have its memory until it is next written. Its
+// contents are then undefined.
+PETSC_INTERN void           VetchReturnPages(void *array, size_t bytes);
+PETSC_INTERN PetscErrorCode VetchReturnVecPages(Vec scratch);
 
 // Does nothing with NULL.
 static inline PetscErrorCode VetchFree(void *array) {

@@ -108,7 +108,7 @@ VETCH_INLINE VetchFaceLaw VetchBalancedFace(VetchBalancedStage stage, VetchBalan
   const PetscReal unbeamed = old_flux - beamed * drift * (share_l * l.energy + share_r * r.energy);
   const PetscReal memory =
       inertial * VetchClamp(unbeamed, -VETCH_FACE_OVER_CELL * r.energy, VETCH_FACE_OVER_CELL * l.energy);
-  const PetscReal proportional = stage.span * stage.span / (stage.span * stage.span + stage.box * stage.box);
+  const PetscReal proportional = VetchMin(stage.span * stage.span / (stage.box * stage.box), 1);
   const PetscReal speed = proportional * memory / ((memory > 0 ? l.energy : r.energy) + VETCH_DARK);
 
   // Light that never leaves is dragged along by however thin a gas.

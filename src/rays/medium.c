@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "mesh/aligned.h"
 #include "rays/faces.h"
 
 // Gas is at least this deep across the box. Transparent gas then has a finite source function, and light that circles
@@ -111,6 +112,12 @@ PetscErrorCode VetchMediumFill(VetchMedium *medium, const PetscReal extinction[]
     FillSlopes(medium, b, shape);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void VetchMediumRest(VetchMedium *medium) {
+  const size_t cells = (size_t)medium->grid->num_blocks * medium->grid->block_cells;
+  VetchReturnPages(medium->source, cells * sizeof *medium->source);
+  VetchReturnPages(medium->optics, cells * VETCH_OPTICS_FIELDS * sizeof *medium->optics);
 }
 
 PetscErrorCode VetchMediumDestroy(VetchMedium *medium) {

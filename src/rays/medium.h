@@ -28,6 +28,8 @@ PETSC_INTERN PetscErrorCode VetchMediumCreate(DM dm, const VetchBoundaries *boun
 // Collective. Units as in VetchRaysMedium. Negative values count as 0.
 PETSC_INTERN PetscErrorCode VetchMediumFill(VetchMedium *medium, const PetscReal extinction[],
                                             const PetscReal emissivity[]);
+// Not collective. Returns the memory of the cells' fields until they are next filled.
+PETSC_INTERN void           VetchMediumRest(VetchMedium *medium);
 PETSC_INTERN PetscErrorCode VetchMediumDestroy(VetchMedium *medium);
 
 #endif

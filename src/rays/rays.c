@@ -127,6 +127,7 @@ static PetscErrorCode SumOverAngles(VetchRays rays, PetscReal closure[]) {
     FillBatch(rays, num_batches, which, &batch);
     PetscCall(PetscLogEventBegin(VETCH_TraceLoops, 0, 0, 0, 0));
     PetscCall(VetchInflowSolve(rays->inflow, &batch));
+    VetchMediumRest(&rays->medium);
     PetscCall(PetscLogEventEnd(VETCH_TraceLoops, 0, 0, 0, 0));
     PetscCall(VetchSweepRun(rays->sweep, &batch, &pass));
   }

@@ -1,6 +1,7 @@
 // What the implicit stage is given: the sources of light, and the closure.
 #include <float.h>
 
+#include "mesh/aligned.h"
 #include "sim/sim.h"
 
 // Rows of scratch.
@@ -156,6 +157,8 @@ PetscErrorCode VetchTraceClosure(Vetch vetch, PetscReal t, PetscReal dt, PetscIn
   PetscFunctionBeginUser;
   PetscCall(VetchFillMedium(vetch, t, dt, &medium));
   PetscCall(VetchRaysTrace(vetch->rays, &medium, counter, vetch->closure));
+  PetscCall(VetchReturnVecPages(medium.extinction));
+  PetscCall(VetchReturnVecPages(medium.emissivity));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

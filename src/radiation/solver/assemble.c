@@ -37,9 +37,9 @@ static PetscErrorCode SetRadiationRow(const VetchSystem *sys, VetchStencil stenc
   const VetchGraph *graph = &sys->cell_graph;
   const VetchSelf  *self = &stencil.self[i];
   const PetscInt    n = sys->grid->block_cells, row = first[i] + f;
-  const PetscReal weight = VetchCells(sys, i / n, VETCH_CELL_ENERGY_WEIGHT + VetchWeightOf(f, VETCH_RAD_FIELDS))[i % n];
-  PetscInt        columns[MAX_ROW], count = 0;
-  PetscReal       values[MAX_ROW];
+  const PetscReal   weight = VetchCells(sys, i / n, VetchWeightOf(f, VETCH_RAD_FIELDS))[i % n];
+  PetscInt          columns[MAX_ROW], count = 0;
+  PetscReal         values[MAX_ROW];
 
   PetscFunctionBeginUser;
   for (int k = 0; k < VETCH_RAD_FIELDS; k++, count++) {

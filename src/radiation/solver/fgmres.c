@@ -12,7 +12,7 @@
 // The basis is orthogonal but not normalised.
 typedef struct {
   float     *rows;      // this vector of the basis
-  char      *moments;   // of the preconditioner's answer to it
+  float     *moments;   // of the preconditioner's answer to it; NULL for the balanced flux
   PetscReal *overlaps;  // with the vectors before it, and then with itself
   PetscReal *triangle;  // its column of the Hessenberg matrix, rotated
   PetscReal  cosine, sine, rhs;
@@ -55,7 +55,7 @@ static PetscErrorCode Reserve(Krylov *k, PetscInt count) {
     Direction *d = &k->directions[k->capacity++];
     *d = (Direction){0};
     PetscCall(VetchAllocate(Length(k), &d->rows));
-    PetscCall(VetchAllocate(VetchSystemKeptSize(k->system), &d->moments));
+    if (!k->system->balanced) PetscCall(VetchAllocate((size_t)VETCH_RAD_FIELDS * k->system->num_cells, &d->moments));
     PetscCall(PetscMalloc2(k->capacity, &d->overlaps, k->capacity, &d->triangle));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -173,6 +173,23 @@ static void AddMultiple(PetscInt n, PetscReal multiple, const float *restrict fr
   for (PetscInt i = 0; i < n; i++) to[i] += multiple * from[i];
 }
 
+// The balanced flux's answers are not stored, since in thin gas its rows would magnify their rounding by the square of
+// the cells across the box. Its preconditioner is linear, and answers their combined rows instead.
+static PetscErrorCode AnswerCombination(const Krylov *k) {
+  VetchSystem   *sys = k->system;
+  const PetscInt n = sys->grid->block_cells;
+
+  PetscFunctionBeginUser;
+  for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
+    PetscReal *rows = VetchMomentsOf(sys, &sys->trial, b);
+    PetscCall(PetscArrayzero(rows, n));
+    for (const Direction *d = k->directions; d < k->directions + k->count; d++)
+      AddMultiple(n, d->weight, d->rows + VetchFieldOffset(sys->grid, sys->num_unknowns, b, 0), rows);
+  }
+  PetscCall(VetchScalarSolve(sys));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode AddDirections(const Krylov *k, Vec solution) {
   const VetchSystem *sys = k->system;
   const PetscInt     n = sys->grid->block_cells;
@@ -180,11 +197,16 @@ static PetscErrorCode AddDirections(const Krylov *k, Vec solution) {
   PetscReal         *moments = sys->scratch, *gas = VetchScratch(sys, sys->num_moments), *u;
 
   PetscFunctionBeginUser;
+  if (k->count == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (sys->balanced) PetscCall(AnswerCombination(k));
   PetscCall(VecGetArray(solution, &u));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
     PetscCall(PetscArrayzero(sys->scratch, sys->num_unknowns * n));
+    if (sys->balanced) PetscCall(PetscArraycpy(moments, VetchMomentsOf(sys, &sys->trial, b), n));
     for (PetscInt j = 0; j < k->count; j++) {
-      VetchSystemAddKept(sys, d[j].moments, d[j].weight, b, moments);
+      if (d[j].moments)
+        AddMultiple(VETCH_RAD_FIELDS * n, d[j].weight * sys->change_unit,
+                    d[j].moments + VetchFieldOffset(sys->grid, VETCH_RAD_FIELDS, b, 0), moments);
       AddMultiple(n, d[j].weight, d[j].rows + VetchFieldOffset(sys->grid, sys->num_unknowns, b, sys->num_moments), gas);
     }
     VetchSystemAnswerGas(sys, b, moments, gas);
@@ -328,6 +350,10 @@ static PetscErrorCode Solve(KSP ksp) {
 
 // ---- The type ----
 
+static void Rest(const Krylov *k) {
+  for (PetscInt j = 0; j < k->capacity; j++) VetchReturnPages(k->directions[j].rows, Length(k) * sizeof(float));
+}
+
 static PetscErrorCode SetRestart(KSP ksp, PetscInt restart) {
   PetscFunctionBeginUser;
   PetscCheck(restart > 0, PetscObjectComm((PetscObject)ksp), PETSC_ERR_ARG_OUTOFRANGE, "The restart must be positive");
@@ -343,8 +369,7 @@ static PetscErrorCode View(KSP ksp, PetscViewer viewer) {
   PetscFunctionBeginUser;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &is_text));
   if (is_text)
-    PetscCall(PetscViewerASCIIPrintf(viewer,
-                                     "  flexible GMRES with a single-precision basis, restart=%" PetscInt_FMT "\n",
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  GMRES with a single-precision basis, restart=%" PetscInt_FMT "\n",
                                      ((Krylov *)ksp->data)->restart));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -400,5 +425,14 @@ PetscErrorCode VetchKrylovSetSystem(KSP ksp, VetchSystem *system) {
   if (!ours) PetscFunctionReturn(PETSC_SUCCESS);
   if (((Krylov *)ksp->data)->system != system) PetscCall(Reset(ksp));
   ((Krylov *)ksp->data)->system = system;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VetchKrylovRest(KSP ksp) {
+  PetscBool ours;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, VETCH_KSP_TYPE, &ours));
+  if (ours) Rest(ksp->data);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,5 @@
-// The default KSP: flexible GMRES (Saad 1993) on a VetchSystem with its multigrid, the basis held in single precision.
+// The default KSP: GMRES, flexible (Saad 1993) for the ap flux, on a VetchSystem with its multigrid, the basis held in
+// single precision.
 #ifndef VETCH_RADIATION_SOLVER_FGMRES_H
 #define VETCH_RADIATION_SOLVER_FGMRES_H
 
@@ -11,5 +12,7 @@ PETSC_INTERN PetscErrorCode VetchKrylovRegister(void);
 PETSC_INTERN PetscErrorCode VetchKrylovSetFromOptions(KSP ksp);
 // The system's Jacobian and multigrid stand in for the KSP's operator and PC.
 PETSC_INTERN PetscErrorCode VetchKrylovSetSystem(KSP ksp, VetchSystem *system);
+// Returns the basis's memory until the next solve.
+PETSC_INTERN PetscErrorCode VetchKrylovRest(KSP ksp);
 
 #endif

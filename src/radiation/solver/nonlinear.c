@@ -148,11 +148,23 @@ static PetscErrorCode TestConvergence(SNES snes, PetscInt iteration, PetscReal x
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// PETSc clears the line search's second vector when it makes it, though a full step never uses it.
+static PetscErrorCode RestLineSearch(SNES snes) {
+  SNESLineSearch search;
+  Vec            function;
+
+  PetscFunctionBeginUser;
+  PetscCall(SNESGetLineSearch(snes, &search));
+  PetscCall(SNESLineSearchGetVecs(search, NULL, NULL, NULL, NULL, &function));
+  if (function) PetscCall(VetchReturnVecPages(function));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode StartFrom(SNES snes, Vec x, void *ctx) {
   VetchSolver *solver = ctx;
 
   PetscFunctionBeginUser;
-  (void)snes;
+  PetscCall(RestLineSearch(snes));
   solver->point_state = VETCH_POINT_NONE;
   PetscCall(VetchIterationMoveTo(solver, x));
   PetscFunctionReturn(PETSC_SUCCESS);

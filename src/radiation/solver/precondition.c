@@ -61,15 +61,15 @@ PetscErrorCode VetchSystemPropose(VetchSystem *sys, Vec residual) {
 // The rows may be the right-hand side's own memory.
 static void Unweigh(const VetchSystem *sys, PetscInt b, const float rows[]) {
   const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *weights = VetchCells(sys, b, VETCH_CELL_ENERGY_WEIGHT),
+  const PetscReal *energy = VetchCells(sys, b, VETCH_CELL_ENERGY_WEIGHT),
+                  *flux = VetchCells(sys, b, VETCH_CELL_FLUX_WEIGHT),
                   width = sys->grid->blocks[b].dx[0] / sys->change_unit;
   float *rhs = VetchCycleRightSide(sys->cycle, b);
 #pragma GCC ivdep
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal scale[2] = {width / weights[i], width / weights[n + i]};
+    const PetscReal scale[2] = {width / energy[i], width / flux[i]};
 #pragma GCC unroll 4
-    for (int f = 0; f < VETCH_RAD_FIELDS; f++)
-      rhs[f * n + i] = (float)(scale[VetchWeightOf(f, VETCH_RAD_FIELDS)] * rows[f * n + i]);
+    for (int f = 0; f < VETCH_RAD_FIELDS; f++) rhs[f * n + i] = (float)(scale[f != VETCH_RAD_ENERGY] * rows[f * n + i]);
   }
 }
 

@@ -381,6 +381,7 @@ PetscErrorCode VetchSolverStep(VetchSolver *solver, PetscBool lagged, VetchFault
   PetscCall(VetchIterationUsesSweeps(solver, &sys->frozen));
   sys->lagged = (PetscBool)(lagged && sys->frozen);
   if (sys->step->caution) sys->frozen = PETSC_TRUE;  // the opacities' slopes can make the Jacobian indefinite
+  if (VetchEndsOnStage(solver->scheme)) PetscCall(VetchReturnVecPages(sys->step->rates));  // no second try reads them
   solver->stage = 0;
   solver->unresolved = PETSC_FALSE;
   PetscCall(PrepareLinearSolver(solver));
@@ -397,5 +398,6 @@ PetscErrorCode VetchSolverStep(VetchSolver *solver, PetscBool lagged, VetchFault
   if (reason >= 0) PetscCall(TSMonitor(solver->ts, steps, sys->step->t + sys->step->dt, solver->unknowns));
   if (reason >= 0) PetscCall(TSViewFromOptions(solver->ts, NULL, "-ts_view"));
   PetscCall(ReturnPC(solver));
+  if (sys->balanced) PetscCall(VetchKrylovRest(solver->ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

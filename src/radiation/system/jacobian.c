@@ -10,8 +10,7 @@ typedef struct {
   const PetscReal *packed;
   PetscReal       *packed_result;
   const float     *rows;
-  void            *kept;
-  float           *result;
+  float           *moments, *result;
   PetscReal        factor;
   PetscReal        multiple;  // of the extinction's change, in the perturbed terms; 0 if there are none
 } Change;
@@ -104,43 +103,19 @@ VETCH_INLINE void SetRowChanges(int num_moments, const VetchSystem *sys, PetscIn
   }
 }
 
-// The balanced flux's E is kept in double precision: in thin gas its rows would magnify the rounding of a smooth
-// field by the square of the cells across the box.
-size_t VetchSystemKeptSize(const VetchSystem *sys) {
-  return sys->num_cells * (sys->balanced ? sizeof(PetscReal) : VETCH_RAD_FIELDS * sizeof(float));
-}
-
-static void Keep(const VetchSystem *sys, PetscReal factor, PetscInt b, void *kept) {
-  const size_t     first = VetchFieldOffset(sys->grid, sys->num_moments, b, 0);
-  const PetscInt   count = sys->num_moments * sys->grid->block_cells;
-  const PetscReal *trial = sys->trial.moments + first, per_unit = factor / sys->change_unit;
-  if (sys->balanced) {
-    for (PetscInt i = 0; i < count; i++) ((PetscReal *)kept)[first + i] = per_unit * trial[i];
-  } else {
-    for (PetscInt i = 0; i < count; i++) ((float *)kept)[first + i] = (float)(per_unit * trial[i]);
-  }
-}
-
-void VetchSystemAddKept(const VetchSystem *sys, const void *kept, PetscReal multiple, PetscInt b,
-                        PetscReal *restrict moments) {
-  const size_t    first = VetchFieldOffset(sys->grid, sys->num_moments, b, 0);
-  const PetscInt  count = sys->num_moments * sys->grid->block_cells;
-  const PetscReal factor = multiple * sys->change_unit;
-  if (sys->balanced) {
-    for (PetscInt i = 0; i < count; i++) moments[i] += factor * ((const PetscReal *)kept)[first + i];
-  } else {
-    for (PetscInt i = 0; i < count; i++) moments[i] += factor * ((const float *)kept)[first + i];
-  }
-}
-
 static void StoreShort(const Change *change, PetscInt b, const PetscReal rows[]) {
   const VetchSystem *sys = change->sys;
   const PetscInt     n = sys->grid->block_cells;
   const PetscReal    factor = change->factor;
   float *restrict result = change->result + VetchFieldOffset(sys->grid, sys->num_unknowns, b, 0);
-  Keep(sys, factor, b, change->kept);
+  if (change->moments) {
+    const size_t     first = VetchFieldOffset(sys->grid, VETCH_RAD_FIELDS, b, 0);
+    const PetscReal *trial = sys->trial.moments + first, per_unit = factor / sys->change_unit;
+    float *restrict moments = change->moments + first;
+    for (PetscInt i = 0; i < VETCH_RAD_FIELDS * n; i++) moments[i] = (float)(per_unit * trial[i]);
+  }
   for (int f = 0; f < sys->num_unknowns; f++) {
-    const PetscReal *weights = VetchCells(sys, b, VETCH_CELL_ENERGY_WEIGHT + VetchWeightOf(f, sys->num_moments));
+    const PetscReal *weights = VetchCells(sys, b, VetchWeightOf(f, sys->num_moments));
     for (PetscInt i = 0; i < n; i++) result[f * n + i] = (float)(factor * weights[i] * rows[f * n + i]);
   }
 }
@@ -180,7 +155,7 @@ PetscErrorCode VetchSystemApplyJacobian(VetchSystem *sys, Vec unknowns, Vec resu
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchSystemApplyToTrial(VetchSystem *sys, const float rows[], PetscReal factor, void *kept,
+PetscErrorCode VetchSystemApplyToTrial(VetchSystem *sys, const float rows[], PetscReal factor, float moments[],
                                        float result[]) {
-  return Apply(&(Change){.sys = sys, .rows = rows, .kept = kept, .result = result, .factor = factor});
+  return Apply(&(Change){.sys = sys, .rows = rows, .moments = moments, .result = result, .factor = factor});
 }

@@ -73,7 +73,7 @@ static PetscErrorCode LoadBlock(VetchSystem *sys, const VetchStepArrays *a, Pets
   PetscCall(PetscArraycpy(VetchCells(sys, b, VETCH_CELL_GAS_BASE), gas, n));
   PetscCall(PetscArraycpy(VetchMomentsOf(sys, &sys->point, b), base, n));
   PetscCall(PetscArraycpy(VetchPointFlux(sys, b), base + VETCH_RAD_FLUX * n, 3 * n));
-  PetscCall(PetscArrayzero(VetchCells(sys, b, VETCH_CELL_IMPULSE), (VETCH_CELL_FIELDS - VETCH_CELL_IMPULSE) * n));
+  PetscCall(PetscArrayzero(VetchCells(sys, b, VETCH_CELL_IMPULSE), (sys->num_fields - VETCH_CELL_IMPULSE) * n));
   for (PetscInt i = 0; i < n; i++) VetchCells(sys, b, VETCH_CELL_SKIN)[i] = 1;
   PetscCall(VetchGasOpacity(sys, b, gas, &sys->point));
   PetscFunctionReturn(PETSC_SUCCESS);

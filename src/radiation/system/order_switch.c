@@ -15,9 +15,9 @@
 #define LARGE_LOSS 0.4
 // First order holds until a cell's influence has faded by this factor, and ends when it has done so twice.
 #define MARGIN 10
-// A cell's change is judged against the light within this many reaches. That is well beyond the margin, so that the
-// faint foot of a front cannot take its slope to first order.
-#define SURROUNDINGS 10
+// A cell's change is judged against the light within its reach, or this many cells if that is more. So the faint foot
+// of a pulse or a front cannot take its slope to first order.
+#define SURROUNDINGS 64
 
 // From 0 for second order to 1 for first. It is continuous, so that the answer has no jump.
 static inline PetscReal Ramp(PetscReal x, PetscReal start, PetscReal end) {
@@ -102,7 +102,7 @@ PetscErrorCode VetchSystemChooseOrder(VetchSystem *sys, PetscReal full_stretch) 
   PetscCall(FindNeeds(sys, full_stretch, size, need, &greatest));
   if (greatest > 0) PetscCall(VetchSystemSpread(sys, SURROUNDINGS, sys->faintest, size));
   if (greatest > 0) PetscCall(FindNeeds(sys, full_stretch, size, need, &greatest));
-  if (greatest > 0) PetscCall(VetchSystemSpread(sys, 1, 1. / MARGIN, need));
+  if (greatest > 0) PetscCall(VetchSystemSpread(sys, 0, 1. / MARGIN, need));
   if (greatest > 0) PetscCall(Stretch(sys, full_stretch, need));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

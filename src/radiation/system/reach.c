@@ -5,14 +5,16 @@
 #define GRADES 256
 
 // The share of an influence that is left after each cell, for cells of this width.
-static void SetFading(const VetchSystem *sys, PetscInt b, PetscReal width, PetscReal *restrict fading) {
+static void SetFading(const VetchSystem *sys, PetscInt b, PetscReal width, PetscReal least_cells,
+                      PetscReal *restrict fading) {
   const PetscInt   n = sys->grid->block_cells;
   const PetscReal *absorption = VetchPart(sys, sys->point.absorption, 1, b),
                   *extinction = VetchPart(sys, sys->point.extinction, 1, b),
                   *slope = VetchCells(sys, b, VETCH_CELL_COOLING_SLOPE), shift = 1 / (VETCH_C * sys->step->dt);
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal sink = shift + VetchResponseOf(shift, slope[i]).kept * absorption[i];
-    fading[i] = 1 / (1 + floor(GRADES * width * sqrt(sink * (shift + extinction[i]))) / GRADES);
+    const PetscReal reaches = VetchMin(width * sqrt(sink * (shift + extinction[i])), 1 / least_cells);
+    fading[i] = 1 / (1 + floor(GRADES * reaches) / GRADES);
   }
 }
 
@@ -57,14 +59,14 @@ static bool SpreadInBlock(const VetchSystem *sys, PetscInt b, const PetscReal fa
 }
 
 // The result is the greatest over all paths, and so does not depend on the order of the blocks.
-PetscErrorCode VetchSystemSpread(VetchSystem *sys, PetscReal reaches, PetscReal least, PetscReal field[]) {
+PetscErrorCode VetchSystemSpread(VetchSystem *sys, PetscReal least_cells, PetscReal least, PetscReal field[]) {
   const PetscInt blocks = sys->grid->num_blocks;
   PetscReal     *fading = sys->trial.absorption;
   bool           risen = true;
 
   PetscFunctionBeginUser;
   for (PetscInt b = 0; b < blocks; b++)
-    SetFading(sys, b, sys->grid->blocks[b].dx[0] / reaches, VetchPart(sys, fading, 1, b));
+    SetFading(sys, b, sys->grid->blocks[b].dx[0], least_cells, VetchPart(sys, fading, 1, b));
   for (int round = 0; risen; round++) {
     risen = false;
     PetscCall(VetchHaloExchange(sys->near, field));

@@ -151,13 +151,13 @@ static void SetWeights(const VetchSystem *sys, PetscInt b, PetscReal sums[SUMS])
   sums[SUM_GAS_CHANGE] += gas_changes * mean * mean;
 }
 
-VETCH_INLINE PetscReal ApplyWeights(int num_moments, PetscInt n, const PetscReal weights[], PetscReal *restrict rows) {
+VETCH_INLINE PetscReal ApplyWeights(int num_moments, PetscInt n, const PetscReal cells[], PetscReal *restrict rows) {
   PetscReal sum = 0;
 #pragma omp simd reduction(+ : sum)
   for (PetscInt i = 0; i < n; i++) {
 #pragma GCC unroll 5
     for (int f = 0; f <= num_moments; f++) {
-      const PetscReal row = rows[(num_moments + 1) * i + f] * weights[VetchWeightOf(f, num_moments) * n + i];
+      const PetscReal row = rows[(num_moments + 1) * i + f] * cells[VetchWeightOf(f, num_moments) * n + i];
       rows[(num_moments + 1) * i + f] = row;
       sum += row * row;
     }
@@ -180,9 +180,8 @@ PetscErrorCode VetchSystemWeigh(VetchSystem *sys, Vec residual, VetchProgress *p
   if (!sys->balanced) PetscCall(VetchHaloExchange(sys->near, sys->scale));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
     SetWeights(sys, b, sums);
-    sums[SUM_RESIDUAL] +=
-        VETCH_BY_MOMENTS(sys, ApplyWeights, sys->grid->block_cells, VetchCells(sys, b, VETCH_CELL_ENERGY_WEIGHT),
-                         VetchPart(sys, r, sys->num_unknowns, b));
+    sums[SUM_RESIDUAL] += VETCH_BY_MOMENTS(sys, ApplyWeights, sys->grid->block_cells, VetchCells(sys, b, 0),
+                                           VetchPart(sys, r, sys->num_unknowns, b));
   }
   PetscCall(VecRestoreArray(residual, &r));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPIU_REAL, MPI_SUM, comm));

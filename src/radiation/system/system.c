@@ -2,7 +2,7 @@
 
 static PetscErrorCode EvaluationAllocate(size_t cells, int num_moments, VetchEvaluation *e) {
   PetscFunctionBeginUser;
-  PetscCall(VetchAllocateZeros((num_moments + 2) * cells, &e->moments));
+  PetscCall(VetchAllocate((num_moments + 2) * cells, &e->moments));
   e->absorption = e->moments + num_moments * cells;
   e->extinction = e->absorption + cells;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -13,7 +13,7 @@ static PetscErrorCode CreateTransport(VetchSystem *sys) {
 
   PetscFunctionBeginUser;
   if (model->method.flux == VETCH_FLUX_BALANCED)
-    PetscCall(VetchBalancedCreate(sys->dm, &model->boundaries, VETCH_CELL_FIELDS, &sys->balanced));
+    PetscCall(VetchBalancedCreate(sys->dm, &model->boundaries, sys->num_fields, &sys->balanced));
   else PetscCall(VetchCoefficientsCreate(sys->dm, &model->boundaries, VETCH_GHOST_LAYERS, &sys->coefficients));
   PetscCall(VetchTransportCreate(sys->dm, model, &sys->coefficients, sys->balanced, &sys->transport));
   if (model->method.flux == VETCH_FLUX_AP) PetscCall(VetchCycleCreate(sys->dm, model, &sys->coefficients, &sys->cycle));
@@ -27,6 +27,8 @@ PetscErrorCode VetchSystemCreate(DM dm, const VetchRadiationModel *model, VetchS
   sys->model = model;
   sys->num_moments = model->method.flux == VETCH_FLUX_BALANCED ? 1 : VETCH_RAD_FIELDS;
   sys->num_unknowns = sys->num_moments + 1;
+  const bool plain = sys->num_moments == 1 && !model->opacity_depends_on_temperature && model->method.implicit_work;
+  sys->num_fields = plain ? VETCH_CELL_COMMON_FIELDS : VETCH_CELL_FIELDS;
   VetchBoundariesGetPeriodic(&model->boundaries, sys->periodic);
   PetscCall(PetscLogEventRegister("VetchCycle", PETSC_OBJECT_CLASSID, &sys->cycle_event));
   PetscCall(PetscLogEventRegister("VetchJacobian", PETSC_OBJECT_CLASSID, &sys->jacobian_event));
@@ -40,7 +42,7 @@ PetscErrorCode VetchSystemCreate(DM dm, const VetchRadiationModel *model, VetchS
 
   const size_t cells = sys->num_cells,
                scratch = VETCH_SCRATCH_FIELDS * sys->grid->block_cells + 2 * VetchTileShapeOf(&sys->grid->spec, 2).size;
-  PetscCall(VetchAllocateZeros(VETCH_CELL_FIELDS * cells, &sys->cells));
+  PetscCall(VetchAllocateZeros(sys->num_fields * cells, &sys->cells));
   PetscCall(VetchAllocateZeros(VETCH_TERM_FIELDS * cells, &sys->terms));
   PetscCall(VetchAllocateZeros(cells, &sys->scale));
   PetscCall(VetchAllocateZeros(cells, &sys->stretch));
@@ -150,12 +152,12 @@ const PetscReal *VetchSystemGasOf(const VetchSystem *sys, const PetscReal unknow
   return gas;
 }
 
-VETCH_INLINE void StoreRows(int num_moments, PetscInt n, const PetscReal rows[], const PetscReal weights[],
+VETCH_INLINE void StoreRows(int num_moments, PetscInt n, const PetscReal rows[], const PetscReal cells[],
                             PetscReal *restrict r) {
   for (PetscInt i = 0; i < n; i++) {
 #pragma GCC unroll 5
     for (int f = 0; f <= num_moments; f++)
-      r[(num_moments + 1) * i + f] = rows[f * n + i] * (weights ? weights[VetchWeightOf(f, num_moments) * n + i] : 1);
+      r[(num_moments + 1) * i + f] = rows[f * n + i] * (cells ? cells[VetchWeightOf(f, num_moments) * n + i] : 1);
   }
 }
 
@@ -163,7 +165,7 @@ void VetchSystemStoreRows(const VetchSystem *sys, PetscInt b, const PetscReal ro
                           PetscReal residual[]) {
   const PetscInt n = sys->grid->block_cells;
   PetscReal     *r = VetchPart(sys, residual, sys->num_unknowns, b);
-  if (weighted) VETCH_BY_MOMENTS(sys, StoreRows, n, rows, VetchCells(sys, b, VETCH_CELL_ENERGY_WEIGHT), r);
+  if (weighted) VETCH_BY_MOMENTS(sys, StoreRows, n, rows, VetchCells(sys, b, 0), r);
   else VETCH_BY_MOMENTS(sys, StoreRows, n, rows, NULL, r);
 }
 

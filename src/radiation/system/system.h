@@ -39,23 +39,27 @@ typedef enum {
   VETCH_CELL_SHIFT,     // the stage's over the cell's stretch
   // At the linearisation point
   VETCH_CELL_GAS,
-  VETCH_CELL_FRONT,             // the least temperature at which the extinction is judged
-  VETCH_CELL_COOLING_SLOPE,     // -dq/de
-  VETCH_CELL_EXTINCTION_SLOPE,  // dsigma/de
+  VETCH_CELL_COOLING_SLOPE,  // -dq/de
   VETCH_CELL_ENERGY_WEIGHT,
-  VETCH_CELL_FLUX_WEIGHT,
   VETCH_CELL_GAS_WEIGHT,
   // Integrals over the step
   VETCH_CELL_IMPULSE,
   VETCH_CELL_WORK = VETCH_CELL_IMPULSE + 3,
-  VETCH_CELL_ABSORBED,   // the integral of q
-  VETCH_CELL_LATE_HEAT,  // the velocity terms of q, if they are added after the solve
+  VETCH_CELL_ABSORBED,  // the integral of q
+  // The balanced flux has none of the others, unless the opacity varies or the work is added late.
+  VETCH_CELL_COMMON_FIELDS,
+  VETCH_CELL_FLUX_WEIGHT = VETCH_CELL_COMMON_FIELDS,
+  VETCH_CELL_FRONT,             // the least temperature at which the extinction is judged, at the point
+  VETCH_CELL_EXTINCTION_SLOPE,  // dsigma/de there
+  VETCH_CELL_LATE_HEAT,         // the integral of the velocity terms of q, if they are added after the solve
   VETCH_CELL_FIELDS
 } VetchCellField;
 
-// Which of the three weights, counted from the energy's, a row has.
+// The field that holds a row's weight.
 static inline int VetchWeightOf(int row, int num_moments) {
-  return row == VETCH_RAD_ENERGY ? 0 : row == num_moments ? 2 : 1;
+  return row == VETCH_RAD_ENERGY ? VETCH_CELL_ENERGY_WEIGHT
+         : row == num_moments    ? VETCH_CELL_GAS_WEIGHT
+                                 : VETCH_CELL_FLUX_WEIGHT;
 }
 
 // Calls an inline function with the number of moments as a constant first argument, so that its loops vectorise.
@@ -89,7 +93,7 @@ typedef struct {
   DM                         dm;
   const VetchGrid           *grid;
   PetscInt                   num_cells;
-  int                        num_moments, num_unknowns;  // in a cell
+  int                        num_moments, num_unknowns, num_fields;  // in a cell
   PetscBool                  periodic[3];
   VetchTransport             transport;
   VetchBalanced             *balanced;      // NULL for the other fluxes
@@ -140,7 +144,7 @@ static inline PetscReal VetchUnitNear(PetscReal size) {
 }
 
 static inline PetscReal *VetchCells(const VetchSystem *sys, PetscInt block, int field) {
-  return sys->cells + VetchFieldOffset(sys->grid, VETCH_CELL_FIELDS, block, field);
+  return sys->cells + VetchFieldOffset(sys->grid, sys->num_fields, block, field);
 }
 // A block's part of an array with this many fields.
 static inline PetscReal *VetchPart(const VetchSystem *sys, const PetscReal array[], int num_fields, PetscInt block) {
@@ -322,13 +326,9 @@ PETSC_INTERN PetscErrorCode VetchSystemResidual(VetchSystem *sys, PetscBool at_p
 // jacobian.c
 PETSC_INTERN PetscErrorCode VetchSystemApplyJacobian(VetchSystem *sys, Vec change, Vec result);
 // The same for the preconditioner's answer to some short rows, whose moments are the trial ones times a power of two.
-// Also keeps those moments, in the form that VetchSystemAddKept() reads.
-PETSC_INTERN PetscErrorCode VetchSystemApplyToTrial(VetchSystem *sys, const float rows[], PetscReal factor, void *kept,
-                                                    float result[]);
-// The bytes that those take on this rank, and a way to add a multiple of a block's to its fields.
-PETSC_INTERN size_t VetchSystemKeptSize(const VetchSystem *sys);
-PETSC_INTERN void   VetchSystemAddKept(const VetchSystem *sys, const void *kept, PetscReal multiple, PetscInt block,
-                                       PetscReal moments[]);
+// Also gives those moments, in the unit of change, unless their array is NULL.
+PETSC_INTERN PetscErrorCode VetchSystemApplyToTrial(VetchSystem *sys, const float rows[], PetscReal factor,
+                                                    float moments[], float result[]);
 
 // scaling.c
 // Chooses the rows' weights, and applies them to the residual at the point.
@@ -367,8 +367,9 @@ PETSC_INTERN PetscErrorCode VetchSystemEndStage(VetchSystem *sys, PetscReal dura
 
 // reach.c
 // Raises a field to what its values elsewhere are worth after fading on the way, where that exceeds the least. They
-// fade by e over this many times the reach.
-PETSC_INTERN PetscErrorCode VetchSystemSpread(VetchSystem *sys, PetscReal reaches, PetscReal least, PetscReal field[]);
+// fade by e over the reach, which is at least so many cells.
+PETSC_INTERN PetscErrorCode VetchSystemSpread(VetchSystem *sys, PetscReal least_cells, PetscReal least,
+                                              PetscReal field[]);
 
 // order_switch.c
 // Once the first of two stages is solved, stretches the cells that need backward Euler, by at most this factor.

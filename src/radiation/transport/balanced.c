@@ -4,7 +4,6 @@
 #include "mesh/aligned.h"
 
 enum { FLUX, COMOVING, STRETCHED, SCRATCH_FIELDS };
-enum { LAW_FIELDS = sizeof(VetchFaceLaws) / sizeof(PetscReal *) };
 
 static bool IsEdge(const VetchBalanced *balanced, PetscInt b, int face) {
   return face < 2 * balanced->grid->spec.dim &&
@@ -43,13 +42,18 @@ static PetscErrorCode AllocateLaws(VetchBalanced *balanced) {
   }
   PetscCall(PetscCalloc1(spare + 1, &balanced->laws));
   PetscCall(VetchAllocate(edges, &balanced->edge_memory));
-  PetscCall(VetchAllocate((size_t)(spare + 1) * LAW_FIELDS * (count[0] + count[1] + count[2]), &balanced->face_memory));
-  PetscReal    *next = balanced->face_memory;
+  const size_t faces = (size_t)(spare + 1) * (count[0] + count[1] + count[2]);
+  PetscCall(VetchAllocate(2 * faces, &balanced->face_memory));
+  PetscCall(VetchAllocate(faces, &balanced->source_memory));
+  PetscCall(VetchAllocate(faces, &balanced->drift_memory));
+  size_t        next = 0;
   VetchEdgeLaw *next_edge = balanced->edge_memory;
   for (PetscInt b = 0; b <= spare; b++) {
-    for (int axis = 0; axis < 3; next += LAW_FIELDS * count[axis++])
+    for (int axis = 0; axis < 3; next += count[axis++]) {
+      PetscReal *lower = balanced->face_memory + 2 * next;
       balanced->laws[b].axis[axis] =
-          (VetchFaceLaws){next, next + count[axis], next + 2 * count[axis], next + 3 * count[axis]};
+          (VetchFaceLaws){lower, lower + count[axis], balanced->source_memory + next, balanced->drift_memory + next};
+    }
     for (int face = 0; face < 6; face++) {
       if (b < spare && !IsEdge(balanced, b, face)) continue;
       balanced->laws[b].edge[face] = next_edge;
@@ -93,6 +97,8 @@ PetscErrorCode VetchBalancedDestroy(VetchBalanced **result) {
                                      &balanced->extinction, &balanced->stretch, &balanced->energy};
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(fields); i++) PetscCall(VetchTiledFieldClear(fields[i]));
   PetscCall(VetchFree(balanced->face_memory));
+  PetscCall(VetchFree(balanced->source_memory));
+  PetscCall(VetchFree(balanced->drift_memory));
   PetscCall(VetchFree(balanced->edge_memory));
   PetscCall(VetchFree(balanced->scratch));
   PetscCall(PetscFree(balanced->laws));
@@ -136,7 +142,7 @@ static Fluxes FluxesAlong(const VetchBalanced *balanced, VetchTransportInput inp
                   .stretched = balanced->scratch + (input.stretch ? STRETCHED : FLUX) * size};
 }
 
-static void SetFluxes(Fluxes f, VetchFaceLaws laws) {
+VETCH_INLINE void SweepFluxes(Fluxes f, VetchFaceLaws laws, bool source, bool moving) {
   const VetchFaceBox box = VetchAllFaces(f.balanced, f.axis);
   for (int k = 0, face = 0; k < box.end[2]; k++) {
     for (int j = 0; j < box.end[1]; j++, face += box.end[0]) {
@@ -145,12 +151,21 @@ static void SetFluxes(Fluxes f, VetchFaceLaws laws) {
 #pragma GCC ivdep
       for (PetscInt i = 0; i < box.end[0]; i++) {
         const PetscInt  m = face + i;
-        const PetscReal flux = (laws.lower[m] * left[i] - laws.upper[m] * right[i]) + f.given * laws.source[m];
+        const PetscReal flux = (laws.lower[m] * left[i] - laws.upper[m] * right[i]) + (source ? laws.source[m] : 0);
+        const PetscReal drift = moving ? laws.drift[m] : 0;
         f.flux[m] = flux;
-        f.comoving[m] = flux - (VetchMax(laws.drift[m], 0) * left[i] + VetchMin(laws.drift[m], 0) * right[i]);
+        f.comoving[m] = moving ? flux - (VetchMax(drift, 0) * left[i] + VetchMin(drift, 0) * right[i]) : flux;
       }
     }
   }
+}
+
+static void SetFluxes(Fluxes f, VetchFaceLaws laws) {
+  const bool source = f.given != 0 && VetchHasSource(f.balanced, f.axis), moving = f.balanced->stage.moving;
+  if (source && moving) SweepFluxes(f, laws, true, true);
+  else if (source) SweepFluxes(f, laws, true, false);
+  else if (moving) SweepFluxes(f, laws, false, true);
+  else SweepFluxes(f, laws, false, false);
 }
 
 static void SetEdgeFluxes(Fluxes f, int side, const VetchEdgeLaw laws[], PetscReal area, VetchEdgeFlow *flow) {

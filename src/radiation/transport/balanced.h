@@ -25,7 +25,9 @@ typedef struct {
 // The faces of a block across one axis, where F = lower E_L - upper E_R + source. Of that, the gas carries the drift
 // times the upwind E. A face has the index of the cell above it. Along an unused axis a cell is its own two sides.
 typedef struct {
-  PetscReal *lower, *upper, *source, *drift;
+  PetscReal *lower, *upper;
+  PetscReal *source;  // only where VetchHasSource()
+  float     *drift;   // only while gas moves
 } VetchFaceLaws;
 
 typedef struct {
@@ -45,7 +47,8 @@ typedef struct {
   VetchBalancedInput     stage;
   const PetscReal       *kept_extinction;  // for which the laws are kept
   VetchBlockLaws        *laws;             // of each block, and then room for one more
-  PetscReal             *face_memory, *scratch;
+  PetscReal             *face_memory, *source_memory, *scratch;
+  float                 *drift_memory;
   VetchEdgeLaw          *edge_memory;
 } VetchBalanced;
 
@@ -77,6 +80,11 @@ PETSC_INTERN PetscErrorCode VetchBalancedFindLaws(const VetchBalanced *balanced,
 static inline VetchBalancedStage VetchBalancedStageAlong(const VetchBalanced *balanced, int axis) {
   const PetscReal box = balanced->box;
   return (VetchBalancedStage){balanced->stage.span, box, box / (box + balanced->stage.step), balanced->periodic[axis]};
+}
+
+// In a stage longer than a light crossing, no face's flux has a part that is not in proportion to E.
+static inline bool VetchHasSource(const VetchBalanced *balanced, int axis) {
+  return balanced->stage.span < balanced->box || axis >= balanced->grid->spec.dim;
 }
 
 // The place of cell (i, j, k), or of the face below it, in an array with these strides.

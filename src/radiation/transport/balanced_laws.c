@@ -45,7 +45,11 @@ static void SetGasDrift(const VetchBalanced *balanced, int axis, PetscReal *rest
     drift[i] = beta[axis * size + i] + x[i] * beta[i] + y[i] * beta[size + i] + z[i] * beta[2 * size + i];
 }
 
+// What is not kept goes to the spare laws.
 static Axis AxisOf(const VetchBalanced *balanced, PetscInt b, int axis, VetchFaceLaws laws) {
+  const VetchFaceLaws spare = balanced->laws[balanced->grid->num_blocks].axis[axis];
+  if (!VetchHasSource(balanced, axis)) laws.source = spare.source;
+  if (!balanced->stage.moving) laws.drift = spare.drift;
   SetGasDrift(balanced, axis, balanced->scratch);
   return (Axis){.balanced = balanced,
                 .block = &balanced->grid->blocks[b],
@@ -93,12 +97,13 @@ static void SetDrifts(Axis a, VetchFaceBox box, const PetscReal width[2]) {
       const int        row[3] = {0, j, k};
       const PetscReal *E = a.deep_energy + VetchIndexOf(a.deep_stride, row),
                       *own = a.energy + VetchIndexOf(a.stride, row), *gas = a.gas_drift + VetchIndexOf(a.stride, row);
-      PetscReal *restrict out = a.laws.drift + VetchIndexOf(a.face_stride, row);
+      float *restrict out = a.laws.drift + VetchIndexOf(a.face_stride, row);
       for (PetscInt i = box.first[0]; i < box.end[0]; i++) {
         const PetscReal drift = share_l * gas[i - step] + (1 - share_l) * gas[i];
         const PetscReal from_l = VetchUpwindValue(E[i - 2 * deep], E[i - deep], E[i]), own_l = own[i - step],
                         from_r = VetchUpwindValue(E[i + deep], E[i], E[i - deep]), own_r = own[i];
-        out[i] = drift * Ratio(drift > 0 ? from_l : from_r, drift > 0 ? own_l : own_r, 0, VETCH_FACE_OVER_CELL);
+        out[i] =
+            (float)(drift * Ratio(drift > 0 ? from_l : from_r, drift > 0 ? own_l : own_r, 0, VETCH_FACE_OVER_CELL));
       }
     }
   }
@@ -146,7 +151,7 @@ static void SetLaw(const Axis *a, PetscInt face, PetscReal lower, PetscReal uppe
   a->laws.lower[face] = lower;
   a->laws.upper[face] = upper;
   a->laws.source[face] = source;
-  a->laws.drift[face] = drift;
+  a->laws.drift[face] = (float)drift;
 }
 
 // The faces' own arrays get only what a preconditioner needs of an edge.
@@ -164,7 +169,7 @@ static PetscErrorCode SetEdge(const Axis *a, int side, VetchEdgeLaw laws[]) {
     VetchOutside     outside = {
             .type = boundaries->type[number],
             .escape = VetchTiled(&balanced->closure, VETCH_CLOSURE_ESCAPE + a->axis)[i],
-            .drift = sign * a->gas_drift[i],
+            .drift = sign * (PetscReal)(float)a->gas_drift[i],  // rounded as on the other faces
             .inflow = boundaries->type[number] == VETCH_BC_VACUUM ? 0 : boundaries->flux[number] / VETCH_C,
             .old_flux = sign * F[0],
             .ray_flux =
@@ -223,8 +228,9 @@ static void SetUnusedAxis(const Axis *a) {
   VETCH_FOR_LAYER(at, cells, 0) {
     const PetscInt  i = VetchIndexOf(a->stride, at.cell);
     const PetscReal depth = a->extinction[i] * StageAt(a, a->stretch, i, i).span, inertial = 1 / (1 + depth);
-    SetLaw(a, at.index, inertial * depth * a->gas_drift[i], 0,
-           inertial * a->deep_flux[VetchIndexOf(a->deep_stride, at.cell)], a->gas_drift[i]);
+    const PetscReal drift = (float)a->gas_drift[i];
+    SetLaw(a, at.index, inertial * depth * drift, 0, inertial * a->deep_flux[VetchIndexOf(a->deep_stride, at.cell)],
+           drift);
   }
 }
 
