@@ -149,14 +149,14 @@ static PetscErrorCode TestConvergence(SNES snes, PetscInt iteration, PetscReal x
 }
 
 // PETSc clears the line search's second vector when it makes it, though a full step never uses it.
-static PetscErrorCode RestLineSearch(SNES snes) {
-  SNESLineSearch search;
-  Vec            function;
+static PetscErrorCode RestLineSearch(SNESLineSearch search) {
+  PetscBool full_steps;
+  Vec       function;
 
   PetscFunctionBeginUser;
-  PetscCall(SNESGetLineSearch(snes, &search));
+  PetscCall(PetscObjectTypeCompare((PetscObject)search, SNESLINESEARCHBASIC, &full_steps));
   PetscCall(SNESLineSearchGetVecs(search, NULL, NULL, NULL, NULL, &function));
-  if (function) PetscCall(VetchReturnVecPages(function));
+  if (full_steps) PetscCall(VetchReturnVecPages(function));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -164,7 +164,7 @@ static PetscErrorCode StartFrom(SNES snes, Vec x, void *ctx) {
   VetchSolver *solver = ctx;
 
   PetscFunctionBeginUser;
-  PetscCall(RestLineSearch(snes));
+  (void)snes;
   solver->point_state = VETCH_POINT_NONE;
   PetscCall(VetchIterationMoveTo(solver, x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -189,7 +189,8 @@ static PetscErrorCode ForgoMixing(const VetchSolver *solver, Vec x, Vec next) {
 static PetscErrorCode AfterLineSearch(SNESLineSearch search, Vec x, Vec direction, Vec next,
                                       PetscBool *changed_direction, PetscBool *changed_next, void *ctx) {
   PetscFunctionBeginUser;
-  (void)search, (void)direction;
+  (void)direction;
+  PetscCall(RestLineSearch(search));
   PetscCall(ForgoMixing(ctx, x, next));
   PetscCall(VetchIterationMoveTo(ctx, next));
   *changed_direction = PETSC_FALSE;

@@ -24,14 +24,14 @@ static const PetscReal *Reference(const VetchSystem *sys) {
   if (sys->model->closure != VETCH_CLOSURE_VET) return NULL;
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
     const PetscReal *rays = VetchPart(sys, sys->closure, VETCH_CLOSURE_FIELDS, b) + VETCH_CLOSURE_RAY_ENERGY * n,
-                    *extinction = VetchPart(sys, sys->point.extinction, 1, b),
-                    *scale = VetchPart(sys, sys->scale, 1, b), *start = VetchCells(sys, b, VETCH_CELL_LIGHT_BASE),
-                    width = sys->grid->blocks[b].dx[0], faintest = sys->faintest;
+                    *extinction = VetchPart(sys, sys->point.extinction, 1, b), *E = VetchMomentsOf(sys, &sys->point, b),
+                    *start = VetchCells(sys, b, VETCH_CELL_LIGHT_BASE), width = sys->grid->blocks[b].dx[0],
+                    faintest = sys->faintest;
     const VetchBalancedStage stage = VetchBalancedStageAlong(sys->balanced, 0);
     PetscReal *restrict reference = VetchPart(sys, sys->trial.absorption, 1, b);
     for (PetscInt i = 0; i < n; i++) {
       const PetscReal w = VetchRayWeight(VetchRayTrust(stage, rays[i], VetchMax(start[i], 0)), width * extinction[i]);
-      reference[i] = VetchMax(rays[i], (1 - w) * (scale[i] + faintest));
+      reference[i] = VetchMax(rays[i], (1 - w) * (fabs(E[i]) + faintest));
     }
   }
   return sys->trial.absorption;
