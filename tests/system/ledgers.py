@@ -26,6 +26,10 @@ def assert_sound(run, tolerance=1e-6):
     assert run.summary["imbalance"] <= 100 * tolerance, f"a solve was out of balance by {run.summary['imbalance']:.1e}"
 
 
+def warns_of_imbalance(run):
+    return "unaccounted for" in run.output
+
+
 def total(run, values):
     return float(np.sum(values * run.final["volume"]))
 

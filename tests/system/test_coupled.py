@@ -20,13 +20,25 @@ def test_closed_box_keeps_its_mass_and_energy(vetch):
         assert run.summary[name]["floors"] == 0
 
 
-def test_periodic_box_keeps_its_momentum(vetch):
-    start, end = (vetch(*BLOB, f"-bc_gas periodic -ts_max_steps {steps}") for steps in (0, 25))
-    assert len(set(end.history["cells"])) > 2
-    for axis in "xy":
-        before, after = (total(run, run.final["density"] * run.final[f"velocity_{axis}"]
-                               + run.final[f"rad_flux_{axis}"] / C**2) for run in (start, end))
-        assert after == pytest.approx(before, rel=1e-10)
+def momentum_error(vetch, *options):
+    """The larger relative change of the two components of a periodic box's momentum, and the run."""
+    start, end = (vetch(*BLOB, "-bc_gas periodic", *options, stop) for stop in ("-ts_max_steps 0", ""))
+    before, after = (np.array([total(run, run.final["density"] * run.final[f"velocity_{axis}"]
+                                     + run.final[f"rad_flux_{axis}"] / C**2) for axis in "xy"]) for run in (start, end))
+    return abs(after / before - 1).max(), end
+
+
+def test_periodic_box_keeps_its_momentum_with_the_ap_flux(vetch):
+    error, run = momentum_error(vetch, "-rad_flux ap -ts_max_steps 25")
+    assert len(set(run.history["cells"])) > 2
+    assert error < 1e-10
+
+
+def test_periodic_box_keeps_its_momentum_to_truncation_error_with_the_balanced_flux(vetch):
+    (coarse, _), (fine, run) = (momentum_error(vetch, f"-mesh_cells {cells},{cells} -refine_levels 1 -ts_max_time 4")
+                                for cells in (8, 32))
+    assert run.history["balanced"].all() and set(run.final["level"]) == {0, 1}
+    assert fine < coarse / 4 and coarse < 1e-4
 
 
 @pytest.mark.parametrize("options", [

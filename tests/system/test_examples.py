@@ -80,6 +80,12 @@ def test_advected_pulse_matches_the_one_at_rest(vetch):
     assert error(run, "density") < 1e-3
 
 
+def test_advected_pulse_converges_at_second_order(vetch):
+    """The coarsest mesh has three cells in the pulse's width."""
+    run = vetch("-mesh_cells 128 -ts_max_time 2e-6 -convergence_levels 3", program="advected-pulse")
+    assert last_order(run, "temperature") == pytest.approx(2, abs=0.25)
+
+
 @pytest.mark.parametrize("depth, ratio", [(1e-2, 1e-2), (1e4, 1)])
 def test_sound_waves_follow_the_dispersion_relation(vetch, depth, ratio):
     run = vetch(f"-wave_depth {depth} -wave_pressure_ratio {ratio} -mesh_cells 64", program="sound-wave")
@@ -131,7 +137,6 @@ def test_dusty_atmosphere_lifts_off(vetch, closure):
 
 @pytest.mark.parametrize("program, field, options", [
     ("marshak", "rad_energy", "-mesh_cells 16 -ts_dt 8e-11"),
-    ("advected-pulse", "temperature", "-mesh_cells 32 -ts_max_time 2e-6"),
     ("atmosphere", "temperature", "-mesh_cells 8"),
     ("sound-wave", "velocity_x", "-mesh_cells 8")])
 def test_convergence_studies_see_errors_fall(vetch, program, field, options):

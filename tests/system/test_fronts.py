@@ -35,9 +35,11 @@ def test_gas_does_not_overshoot_the_temperature_of_the_light(vetch, start, dt):
     assert 0 <= (run.final["temperature"][0] - light) / (start - light) < 1
 
 
-def test_a_sudden_change_is_solved_once_and_by_the_chosen_solver(vetch):
+def test_a_sudden_change_takes_two_backward_euler_steps_by_the_chosen_solver(vetch):
     problem = ("-mesh_cells 32 -hydro 0 -init_density 1 -init_temperature 1 -opacity_planck 1 -opacity_rosseland 1",
-               "-rad_emission x<0.2 -ts_dt 1e-8 -ts_max_steps 1 -pc_type jacobi -ksp_gmres_restart 200")
-    one_stage, default = vetch(*problem, "-rad_order 1"), vetch(*problem)
-    assert default.summary["rejected_steps"] == 0
-    assert 0.7 < default.summary["linear_iterations"] / one_stage.summary["linear_iterations"] < 1.5
+               "-rad_emission x<0.2 -rad_closure eddington -ts_max_time 1e-8 -snes_converged_reason",
+               "-pc_type jacobi -ksp_gmres_restart 200")
+    two_steps, default = vetch(*problem, "-rad_order 1 -ts_dt 5e-9"), vetch(*problem, "-ts_dt 1e-8")
+    assert default.summary["rejected_steps"] == 0 and default.stdout.count("Nonlinear solve converged") == 2
+    assert list(default.history["first_order_cells"]) == [32] and not two_steps.history["first_order_cells"].any()
+    assert 0.7 < default.summary["linear_iterations"] / two_steps.summary["linear_iterations"] < 1.5

@@ -1,7 +1,7 @@
 """Inputs of the kinds that break radiation codes."""
 import numpy as np
 import pytest
-from ledgers import A_RAD, C, K_B, M_H, assert_sound, distance, total
+from ledgers import A_RAD, C, K_B, M_H, assert_sound, distance, total, warns_of_imbalance
 from scipy.optimize import brentq
 
 
@@ -12,7 +12,14 @@ def test_very_stiff_coupling_reaches_equilibrium_in_one_step(vetch, preset, dt):
     run = vetch(f"-options_file petsc-options/{preset}.opts -mesh_cells {cells} -bc_gas reflect",
                 "-opacity_planck 1e7 -opacity_rosseland 1e7 -init_temperature 100 -init_rad_energy a_rad*3.16^4",
                 f"-ts_dt {dt} -ts_max_steps 1 -mesh_block 4 -init_density 1e-7")
-    assert_sound(run)
+    if preset == "paper":
+        # Its sweeps stop once they change little. The longer the step, the more energy the gas then has to make up.
+        assert_sound(run, tolerance=1e-2 if dt > 1e-6 else 1e-6)
+        assert warns_of_imbalance(run) == (run.summary["imbalance"] > 100 * 1e-3)
+        assert warns_of_imbalance(run) or dt < 1e2
+    else:
+        assert_sound(run)
+        assert not warns_of_imbalance(run)
     assert run.summary["rejected_steps"] == 0
     capacity = 1.5 * 1e-7 * K_B / M_H
     balanced = brentq(lambda T: capacity * (T - 100) + A_RAD * (T**4 - 3.16**4), 1, 100, xtol=1e-14)

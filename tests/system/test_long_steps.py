@@ -1,7 +1,7 @@
 """The implicit stage where light streams, meets opaque bodies and leaves shadows, and the choice of its flux."""
 import numpy as np
 import pytest
-from ledgers import A_RAD, C, assert_sound, distance
+from ledgers import A_RAD, C, assert_sound, distance, imbalance, total, warns_of_imbalance
 
 from verify.cases import flux_switch
 from verify.cases.lamp import Lamp
@@ -46,6 +46,39 @@ def test_opaque_body_shines_with_the_luminosity_of_the_lamp_inside(vetch, mesh, 
     luminosity = 1e9 * (0.006 * np.pi)**(dimensions / 2)
     share = radial_flux * (2 * np.pi * r if dimensions == 2 else 4 * np.pi * r**2) / luminosity
     assert np.average(share, weights=cells["volume"] * (abs(r - 0.43) < 0.07)) == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize("flux", ["ap", "balanced"])
+def test_fluxes_conserve_energy_where_only_some_cells_are_of_first_order(vetch, flux, ranks):
+    """First order fades out along a level jump and along an open face."""
+    run = vetch(f"-mesh_cells 32,16 -mesh_upper 1,0.5 -hydro 0 {JUMPS} y>0.4 -bc_gas reflect -rad_flux {flux}",
+                "-bc_rad_ylo marshak -bc_rad_ylo_flux c/4 -init_density 1 -init_temperature 0 -opacity_planck 0",
+                "-opacity_rosseland 300 -init_rad_energy 1+100*(x<0.1)*(1+y) -ray_angles 12",
+                "-ts_dt 0.5/c -ts_max_steps 2 -snes_rtol 1e-10", ranks=ranks)
+    assert_sound(run, tolerance=1e-10)
+    assert run.summary["rejected_steps"] == 0 and set(run.final["level"]) == {0, 1}
+    share = run.history["first_order_cells"] / run.history["cells"]
+    assert 0.1 < share.min() and share.max() < 0.9
+    assert run.summary["energy"]["boundary"] < -1e-3 * total(run, run.final["rad_energy"])
+
+
+# ---- Starlight on opaque gas ----
+
+@pytest.mark.parametrize("opacity, error", [(30, 0.03), (100, 0.03), (1e3, 0.015), (1e4, 0.005), (1e6, 0.005)])
+@pytest.mark.parametrize("fine, ranks", [("0", 1), ("x<0.4", 1), ("abs(x-0.625)<0.025", 2)],
+                         ids=["uniform", "coarse-wall", "fine-wall"])
+def test_starlit_wall_is_as_warm_inside_as_chandrasekhars_h_function_says(vetch, fine, ranks, opacity, error):
+    """A sheet of stars sends the flux F = 1 onto the wall, evenly in the cosine mu. Deep inside, c a T^4 is sqrt(3) F
+    times the integral of H(mu), which is 2. The error is greatest where a cell is a few optical depths wide."""
+    (vetch.cwd / "sheet.csv").write_text("x,y,z,luminosity\n0.1,0,0,2\n")
+    run = vetch(f"-mesh_cells 32 {JUMPS} {fine} -hydro 0 -steady -sources_file sheet.csv -bc_rad_xhi reflect",
+                f"-init_density x>0.5?1:1e-12 -opacity_planck {opacity} -opacity_rosseland {opacity}", ranks=ranks)
+    assert_sound(run)
+    cells = np.sort(run.final, order="x")
+    surface = np.searchsorted(cells["x"], 0.5)
+    assert (cells["level"][surface - 1] != cells["level"][surface]) == (fine != "0")
+    assert cells["temperature"][cells["x"] > 0.8] == pytest.approx((2 * np.sqrt(3) / (C * A_RAD))**0.25, rel=error)
 
 
 # ---- Shadows and thin gas ----
@@ -169,3 +202,13 @@ def test_solve_that_is_cut_short_reports_its_imbalance_and_warns_once(vetch):
     run = vetch(GLOW, "-snes_type ksponly -ksp_type preonly -rad_order 1")
     assert run.summary["imbalance"] == run.history["imbalance"].max() > 1e-4
     assert run.output.count("unaccounted for") == 1
+
+
+def test_scaling_absorbs_the_solvers_residue_and_no_more(vetch):
+    """Both runs take the same single multigrid cycle, but only one was asked for so little."""
+    sloppy = (GLOW, "-snes_type ksponly -ksp_type preonly -rad_order 1 -ts_max_steps 1")
+    excused, unexcused = vetch(*sloppy, "-snes_rtol 1e-2"), vetch(*sloppy)
+    assert excused.summary["imbalance"] > 1e-4 and not warns_of_imbalance(excused)
+    assert imbalance(excused.summary, "energy") < 1e-12
+    assert warns_of_imbalance(unexcused)
+    assert imbalance(unexcused.summary, "energy") == pytest.approx(unexcused.summary["imbalance"], rel=0.5)

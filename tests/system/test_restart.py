@@ -6,7 +6,7 @@ import time
 import h5py
 import numpy as np
 import pytest
-from ledgers import A_RAD, assert_sound, distance
+from ledgers import A_RAD, assert_sound, distance, warns_of_imbalance
 
 # A clump shadows a moving source of light, on a mesh that follows the source.
 SHADOW = ("-mesh_cells 16,16 -mesh_block 4 -mesh_upper 1e15 -refine_levels 1 -refine_gradient rad_emission",
@@ -172,10 +172,21 @@ def test_failed_solve_is_tried_again(vetch):
 
 
 def test_zero_pivot_is_forgotten_by_the_next_try(vetch):
+    """Until the gas absorbs, only the step's length keeps the matrix from being singular."""
+    run = vetch("-options_file paper -rad_sweep linearized -mesh_cells 8 -hydro 0 -bc_gas reflect -init_density 1",
+                "-init_temperature 100 -init_rad_energy 1+x -opacity_rosseland 1 -opacity_planck t>1.5e-3?10:0",
+                "-ts_dt 1e-3 -ts_max_steps 4 -sub_pc_factor_zeropivot 1e-5 -sub_pc_factor_shift_type none -info :mat")
+    assert_sound(run)
+    assert 0 < run.summary["rejected_steps"] == run.output.count("Detected zero pivot") < 4
+    assert run.final["rad_energy"] == pytest.approx(A_RAD * run.final["temperature"]**4, rel=1e-5)
+
+
+def test_step_so_long_that_rounding_spoils_it_is_retried_and_warns(vetch):
+    """Light crosses the box 3e13 times in a step."""
     run = vetch("-options_file paper -mesh_cells 8 -hydro 0 -bc_gas reflect -init_density 1e-12 -init_temperature 100",
                 "-init_rad_energy 1 -opacity_planck 1 -opacity_rosseland 1 -ts_dt 1e3 -ts_max_steps 2")
-    assert_sound(run)
-    assert run.summary["rejected_steps"] > 1
+    assert run.summary["status"] == "ok" and run.summary["rejected_steps"] > 1 and warns_of_imbalance(run)
+    assert run.final["rad_energy"] == pytest.approx(A_RAD * run.final["temperature"]**4, rel=1e-5)
 
 
 def test_hopeless_run_saves_its_last_good_state_and_says_why(vetch):

@@ -43,9 +43,10 @@ static inline PetscErrorCode StateOutside(void *ctx, const VetchPoint *point, Ve
   return 0;
 }
 
+// With no light in the rays.
 static inline double Isotropic(int field, const PetscReal x[3]) {
   (void)x;
-  return field < 3 ? 1. / 3 : field < VETCH_CLOSURE_ESCAPE ? 0 : 0.5;
+  return VetchClosureEddington().field[field];
 }
 
 static inline void FillState(Stage *stage) {
