@@ -27,9 +27,11 @@ typedef struct {
 } VetchBalancedCell;
 
 typedef struct {
-  PetscReal span;      // that light travels in the stage
-  PetscReal box;       // its longest side, which bounds how fast u evens out in a void
-  PetscReal lasting;   // the share of the stored light that is still in the box after the step
+  PetscReal span;     // that light travels in the stage
+  PetscReal box;      // its longest side, which bounds how fast u evens out in a void
+  PetscReal lasting;  // the share of the stored light that is still in the box after the step
+  PetscReal caution;  // from 0 to 1, how far positivity comes before second order
+  bool      has_rays;
   bool      periodic;  // along the normal
 } VetchBalancedStage;
 
@@ -103,12 +105,14 @@ VETCH_INLINE VetchFaceLaw VetchBalancedFace(VetchBalancedStage stage, VetchBalan
                             VetchSpreadingFactor(f_r, r.ray_drift, w, inertial);
   const PetscReal greater = fabs(push) / 2 + sqrt(push * push / 4 + product), lesser = product / (greater + VETCH_DARK);
 
-  // What is left of the old flux. In a step longer than a light crossing, where E may fall by any factor, it is taken
-  // in proportion to the E of the cell that it leaves.
+  // What is left of the old flux could empty the cell that it leaves, unless it is taken in proportion to that cell's
+  // E. So it is wherever the stage does not resolve the light, or the Eddington closure only stands in for the rays.
   const PetscReal unbeamed = old_flux - beamed * drift * (share_l * l.energy + share_r * r.energy);
   const PetscReal memory =
       inertial * VetchClamp(unbeamed, -VETCH_FACE_OVER_CELL * r.energy, VETCH_FACE_OVER_CELL * l.energy);
-  const PetscReal proportional = VetchMin(stage.span * stage.span / (stage.box * stage.box), 1);
+  const PetscReal steepness = 2 * (l.energy - r.energy) / (distance * (l.energy + r.energy) + VETCH_DARK);
+  const PetscReal unresolved = stage.span * stage.span * (steepness * steepness + 1 / (stage.box * stage.box));
+  const PetscReal proportional = VetchMin(unresolved + stage.caution + stage.has_rays * (1 - trust), 1);
   const PetscReal speed = proportional * memory / ((memory > 0 ? l.energy : r.energy) + VETCH_DARK);
 
   // Light that never leaves is dragged along by however thin a gas.

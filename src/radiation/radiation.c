@@ -62,17 +62,19 @@ static bool SuitsBalancedFlux(const VetchRadiationModel *model, int dim) {
   return model->closure == VETCH_CLOSURE_VET || (model->closure == VETCH_CLOSURE_EDDINGTON && !outflow);
 }
 
+VetchFluxType VetchRadiationFluxFor(VetchRadiation rad, const VetchMeshSpec *spec, PetscReal dt) {
+  if (rad->flux != VETCH_FLUX_AUTO) return rad->flux;
+  return VETCH_C * dt > VetchLongStep(spec) && SuitsBalancedFlux(&rad->model, spec->dim) ? VETCH_FLUX_BALANCED
+                                                                                         : VETCH_FLUX_AP;
+}
+
 // Makes the system of the flux that this step takes, unless it is there.
 static PetscErrorCode ChooseFlux(VetchRadiation rad, PetscReal dt) {
-  VetchFluxType    flux = rad->flux;
   const VetchGrid *grid;
 
   PetscFunctionBeginUser;
   PetscCall(VetchMeshGetGrid(rad->dm, &grid));
-  if (flux == VETCH_FLUX_AUTO) {
-    const bool is_long = VETCH_C * dt > VetchLongStep(&grid->spec);
-    flux = is_long && SuitsBalancedFlux(&rad->model, grid->spec.dim) ? VETCH_FLUX_BALANCED : VETCH_FLUX_AP;
-  }
+  const VetchFluxType flux = VetchRadiationFluxFor(rad, &grid->spec, dt);
   if (rad->system && flux == rad->model.method.flux) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DropSystem(rad));
   rad->model.method.flux = flux;

@@ -89,6 +89,8 @@ PETSC_INTERN PetscErrorCode VetchRadiationSetMesh(VetchRadiation radiation, DM d
 // Collective. Tallies emission and absorbed direct light as sources.
 PETSC_INTERN PetscErrorCode VetchRadiationAdvance(VetchRadiation radiation, const VetchRadiationStep *step,
                                                   VetchTally *tally, VetchFault *fault);
+// Not collective. The flux that a step of this length takes.
+PETSC_INTERN VetchFluxType VetchRadiationFluxFor(VetchRadiation radiation, const VetchMeshSpec *spec, PetscReal dt);
 // Not collective. About the last step, if it had no fault.
 PETSC_INTERN VetchRadiationReport VetchRadiationGetReport(VetchRadiation radiation);
 // Not collective. The TS is the same object for the stage's whole life.

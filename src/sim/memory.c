@@ -5,11 +5,18 @@
 #include "sim/sim.h"
 
 // Peak bytes per cell, rounded up from the resident size of 3D runs.
-enum { HYDRO_BYTES = 160, IMPLICIT_BYTES = 2500, RAYS_BYTES = 110 };
+enum { HYDRO_BYTES = 160, BALANCED_BYTES = 850, FOUR_MOMENT_BYTES = 2500, RAYS_BYTES = 110 };
+
+// Steps that the gas sets are taken to be long.
+static double ImplicitBytes(Vetch vetch) {
+  const PetscReal dt = vetch->settings.clock.dt > 0 ? vetch->settings.clock.dt : INFINITY;
+  if (!vetch->settings.physics.radiation) return 0;
+  return VetchRadiationFluxFor(vetch->radiation, &vetch->settings.mesh, dt) == VETCH_FLUX_BALANCED ? BALANCED_BYTES
+                                                                                                   : FOUR_MOMENT_BYTES;
+}
 
 double VetchMemoryNeeded(Vetch vetch, double cells) {
-  return cells *
-         (HYDRO_BYTES + (vetch->settings.physics.radiation ? IMPLICIT_BYTES : 0) + (vetch->rays ? RAYS_BYTES : 0));
+  return cells * (HYDRO_BYTES + ImplicitBytes(vetch) + (vetch->rays ? RAYS_BYTES : 0));
 }
 
 // Infinite if the file holds no number.

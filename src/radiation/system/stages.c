@@ -25,9 +25,10 @@ PetscErrorCode VetchSystemBeginStage(VetchSystem *sys, PetscReal elapsed, PetscR
   }
   PetscCall(VetchStepAccess(sys->step, true, &arrays));
   if (sys->balanced) {
-    PetscCall(
-        VetchBalancedBeginStage(sys->balanced, (VetchBalancedInput){sys->t, VETCH_C * span, VETCH_C * sys->step->dt,
-                                                                    sys->moving, sys->closure, sys->cells, stretch}));
+    PetscCall(VetchBalancedBeginStage(
+        sys->balanced, (VetchBalancedInput){sys->t, VETCH_C * span, VETCH_C * sys->step->dt, sys->moving,
+                                            sys->model->closure == VETCH_CLOSURE_VET, sys->step->caution > 0,
+                                            sys->closure, sys->cells, stretch}));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

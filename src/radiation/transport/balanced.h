@@ -18,6 +18,7 @@ typedef enum {
 typedef struct {
   PetscReal        t, span, step;  // its time; the distances that light travels in it and in the whole step
   bool             moving;         // some gas is
+  bool             has_rays, cautious;
   const PetscReal *closure, *start;
   const PetscReal *stretch;  // as in VetchTransportInput
 } VetchBalancedInput;
@@ -79,7 +80,12 @@ PETSC_INTERN PetscErrorCode VetchBalancedFindLaws(const VetchBalanced *balanced,
 
 static inline VetchBalancedStage VetchBalancedStageAlong(const VetchBalanced *balanced, int axis) {
   const PetscReal box = balanced->box;
-  return (VetchBalancedStage){balanced->stage.span, box, box / (box + balanced->stage.step), balanced->periodic[axis]};
+  return (VetchBalancedStage){.span = balanced->stage.span,
+                              .box = box,
+                              .lasting = box / (box + balanced->stage.step),
+                              .caution = balanced->stage.cautious,
+                              .has_rays = balanced->stage.has_rays,
+                              .periodic = balanced->periodic[axis]};
 }
 
 // In a stage longer than a light crossing, no face's flux has a part that is not in proportion to E.

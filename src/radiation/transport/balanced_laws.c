@@ -79,7 +79,9 @@ VETCH_INLINE VetchBalancedCell CellAt(const Axis *a, PetscInt i, PetscReal width
 
 VETCH_INLINE VetchBalancedStage StageAt(const Axis *a, bool stretched, PetscInt l, PetscInt r) {
   VetchBalancedStage stage = a->stage;
-  if (stretched) stage.span *= VetchMax(a->stretch[l], a->stretch[r]);
+  const PetscReal    stretch = stretched ? VetchMax(a->stretch[l], a->stretch[r]) : 1;
+  stage.span *= stretch;
+  stage.caution += stretch - 1;
   return stage;
 }
 
