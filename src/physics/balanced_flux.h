@@ -179,12 +179,14 @@ static inline VetchEdgeLaw VetchBalancedEdge(VetchBalancedStage stage, VetchBala
                         carried};
 }
 
-// A positive field on the face that its cell's gas flows towards: of third order where it is smooth, and limited as by
-// Koren (1993).
-VETCH_INLINE PetscReal VetchUpwindValue(PetscReal behind, PetscReal own, PetscReal ahead) {
-  const PetscReal before = own - behind, after = ahead - own, smooth = after / 3 + before / 6;
-  return own + VetchMax(VetchMin(smooth, VetchMin(before, after)), 0) +
-         VetchMin(VetchMax(smooth, VetchMax(before, after)), 0);
+// By how much a field on the face that its cell's gas flows towards exceeds the cell's own, once it has moved on by
+// this share of a cell. The arguments are its differences from the cell behind, to the one ahead, and from there to the
+// next. It is of third order, and limited as by Koren (1993) except at an evenly curved extremum.
+VETCH_INLINE PetscReal VetchUpwindExcess(PetscReal before, PetscReal after, PetscReal next, PetscReal courant) {
+  const PetscReal curvature = after - before, smooth = after / 3 + before / 6 - courant * curvature / 2;
+  const PetscReal limited = VetchMinmod(smooth, VetchMinmod(before, after));
+  const PetscReal leeway = fabs(VetchMinmod(curvature, next - after));
+  return VetchClamp(smooth, limited - leeway, limited + leeway);
 }
 
 #endif

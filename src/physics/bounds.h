@@ -10,4 +10,9 @@ __attribute__((always_inline)) static inline PetscReal VetchClamp(PetscReal x, P
   return VetchMin(VetchMax(x, least), most);
 }
 
+// The one nearer to 0, or 0 if their signs differ.
+__attribute__((always_inline)) static inline PetscReal VetchMinmod(PetscReal a, PetscReal b) {
+  return VetchMax(VetchMin(a, b), 0) + VetchMin(VetchMax(a, b), 0);
+}
+
 #endif

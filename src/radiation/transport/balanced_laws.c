@@ -89,11 +89,12 @@ VETCH_INLINE PetscReal Ratio(PetscReal value, PetscReal reference, PetscReal lea
   return VetchClamp((value + VETCH_DARK) / (VetchMax(reference, 0) + VETCH_DARK), least, most);
 }
 
-// The E that the gas carries through a face is the upwind cell's, times the ratio that the two had at the stage's
-// start. That is of second order, and keeps the coefficients' signs.
+// The E that the gas carries through a face is the upwind cell's, times the ratio that the two would have if the
+// stage's start only moved with the gas. That is of second order, and keeps the coefficients' signs.
 static void SetDrifts(Axis a, VetchFaceBox box, const PetscReal width[2]) {
   const PetscInt  step = a.stride[a.axis], deep = a.deep_stride[a.axis];
   const PetscReal share_l = width[1] / (width[0] + width[1]);
+  const PetscReal per_drift = 0.75 * a.stage.span / a.block->dx[a.axis];  // opaque gas's drift is 4/3 of its speed
   for (int k = box.first[2]; k < box.end[2]; k++) {
     for (int j = box.first[1]; j < box.end[1]; j++) {
       const int        row[3] = {0, j, k};
@@ -101,11 +102,15 @@ static void SetDrifts(Axis a, VetchFaceBox box, const PetscReal width[2]) {
                       *own = a.energy + VetchIndexOf(a.stride, row), *gas = a.gas_drift + VetchIndexOf(a.stride, row);
       float *restrict out = a.laws.drift + VetchIndexOf(a.face_stride, row);
       for (PetscInt i = box.first[0]; i < box.end[0]; i++) {
-        const PetscReal drift = share_l * gas[i - step] + (1 - share_l) * gas[i];
-        const PetscReal from_l = VetchUpwindValue(E[i - 2 * deep], E[i - deep], E[i]), own_l = own[i - step],
-                        from_r = VetchUpwindValue(E[i + deep], E[i], E[i - deep]), own_r = own[i];
-        out[i] =
-            (float)(drift * Ratio(drift > 0 ? from_l : from_r, drift > 0 ? own_l : own_r, 0, VETCH_FACE_OVER_CELL));
+        const PetscReal drift = share_l * gas[i - step] + (1 - share_l) * gas[i],
+                        courant = VetchMin(fabs(drift) * per_drift, 0.5);
+        const PetscReal left = E[i - deep], right = E[i], own_l = own[i - step], own_r = own[i];
+        const PetscReal below = left - E[i - 2 * deep], across = right - left, above = E[i + deep] - right;
+        const PetscReal before = drift > 0 ? below : -above, after = drift > 0 ? across : -across,
+                        next = drift > 0 ? above : -below;
+        const PetscReal passed = courant * VetchMinmod((before + after) / 2, 2 * VetchMinmod(before, after));
+        const PetscReal face = (drift > 0 ? left : right) - passed + VetchUpwindExcess(before, after, next, courant);
+        out[i] = (float)(drift * Ratio(face, (drift > 0 ? own_l : own_r) - passed, 0, VETCH_FACE_OVER_CELL));
       }
     }
   }
