@@ -168,12 +168,12 @@ static void TestFaceFluxIsRecoveredFromTheCellsForACubic(void **state) {
 }
 
 // The means of 3 x^2 between 2, 3, 4 and 5 are 19, 37 and 61.
-static void TestUpwindValueIsExactForAParabolaAndMakesNoExtremum(void **state) {
+static void TestUpwindExcessIsExactForAParabolaAndMakesNoExtremum(void **state) {
   (void)state;
-  assert_near(VetchUpwindValue(19, 37, 61), 48, 1e-13);
-  assert_near(VetchUpwindValue(61, 37, 19), 27, 1e-13);
-  assert_true(VetchUpwindValue(1, 5, 2) == 5);
-  assert_true(VetchUpwindValue(100, 1, 0) == 0);
+  assert_near(37 + VetchUpwindExcess(18, 24, 30, 0), 48, 1e-13);
+  assert_near(37 + VetchUpwindExcess(-24, -18, -12, 0), 27, 1e-13);
+  assert_true(VetchUpwindExcess(4, -3, 0, 0) == 0);
+  assert_true(VetchUpwindExcess(-99, -1, -1, 0) == -1);
 }
 
 VETCH_TEST_MAIN(cmocka_unit_test(TestLightThatEqualsTheRaysHasTheirFlux),
@@ -182,4 +182,4 @@ VETCH_TEST_MAIN(cmocka_unit_test(TestLightThatEqualsTheRaysHasTheirFlux),
                 cmocka_unit_test(TestCoefficientsAreNeverNegative), cmocka_unit_test(TestMirrorReversesTheFlux),
                 cmocka_unit_test(TestWithoutRaysAnOpenFaceObeysMarshaksCondition),
                 cmocka_unit_test(TestFaceFluxIsRecoveredFromTheCellsForACubic),
-                cmocka_unit_test(TestUpwindValueIsExactForAParabolaAndMakesNoExtremum))
+                cmocka_unit_test(TestUpwindExcessIsExactForAParabolaAndMakesNoExtremum))
