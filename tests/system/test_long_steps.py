@@ -81,6 +81,19 @@ def test_starlit_wall_is_as_warm_inside_as_chandrasekhars_h_function_says(vetch,
     assert cells["temperature"][cells["x"] > 0.8] == pytest.approx((2 * np.sqrt(3) / (C * A_RAD))**0.25, rel=error)
 
 
+@pytest.mark.parametrize("flux, ranks", [("ap", 1), ("balanced", 1), ("balanced", 2)])
+def test_starlight_that_is_handed_across_a_level_jump_is_conserved(vetch, flux, ranks):
+    """The wall is ragged on the scale of its fine cells, which the coarse ones in front of it cannot see."""
+    (vetch.cwd / "star.csv").write_text("x,y,z,luminosity\n0.3,0.2,0,1\n")
+    run = vetch(f"-mesh_cells 16,8 -mesh_upper 1,0.5 {JUMPS} x>0.7 -hydro 0",
+                "-sources_file star.csv -init_density x>0.5?10^sin(90*y):1e-6 -init_temperature 0 -gas_eos cubic",
+                "-gas_cubic_alpha a_rad -opacity_planck 100 -opacity_rosseland 100 -ray_angles 12",
+                f"-rad_flux {flux} -ts_dt 1/c -ts_max_steps 2 -snes_rtol 1e-10", ranks=ranks)
+    assert_sound(run, tolerance=1e-10)
+    assert run.summary["rejected_steps"] == 0
+    assert (run.final["level"] == (run.final["x"] > 0.5)).all()
+
+
 # ---- Shadows and thin gas ----
 
 def light_from_the_gas(extinction, source, place):
