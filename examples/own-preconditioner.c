@@ -1,5 +1,6 @@
-// Reaches the SNES to set a preconditioner of one's own: an exact factorisation of the assembled Jacobian, made once a
-// step and kept for the later iterations of that step.
+// Reaches the SNES to set a preconditioner of one's own: an exact factorisation, made once a step and kept for the
+// later iterations of that step. These steps are long and take the balanced flux, so the matrix is the scalar operator
+// for E_r, with one row per cell. With -rad_flux ap it is the first-order Jacobian, with five.
 #include <vetch.h>
 
 typedef struct {
