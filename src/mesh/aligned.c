@@ -4,11 +4,11 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#define WORTH_RETURNING (1 << 20)  // bytes
+#define WORTH_RETURNING (1 << 15)  // bytes; low enough that small tests meet it too
 
 void VetchReturnPages(void *array, size_t bytes) {
-  if (bytes < WORTH_RETURNING) return;
   const size_t page = (size_t)sysconf(_SC_PAGESIZE), before = (page - (uintptr_t)array % page) % page;
+  if (bytes < WORTH_RETURNING || bytes < 2 * page) return;
   (void)madvise((char *)array + before, (bytes - before) / page * page, MADV_DONTNEED);  // a refusal does no harm
 }
 

@@ -127,7 +127,6 @@ static PetscErrorCode SumOverAngles(VetchRays rays, PetscReal closure[]) {
     FillBatch(rays, num_batches, which, &batch);
     PetscCall(PetscLogEventBegin(VETCH_TraceLoops, 0, 0, 0, 0));
     PetscCall(VetchInflowSolve(rays->inflow, &batch));
-    VetchMediumRest(&rays->medium);
     PetscCall(PetscLogEventEnd(VETCH_TraceLoops, 0, 0, 0, 0));
     PetscCall(VetchSweepRun(rays->sweep, &batch, &pass));
   }
@@ -160,6 +159,7 @@ PetscErrorCode VetchRaysTrace(VetchRays rays, const VetchRaysMedium *medium, Pet
   if (rays->means.seen) PetscCall(Weigh(rays, medium, array, &weight));
   VetchMeansUpdate(&rays->means, weight, array);
   PetscCall(VecRestoreArray(closure, &array));
+  VetchMediumRest(&rays->medium);
   PetscCall(PetscLogEventEnd(VETCH_Trace, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

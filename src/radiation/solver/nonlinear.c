@@ -156,7 +156,7 @@ static PetscErrorCode RestLineSearch(SNESLineSearch search) {
   PetscFunctionBeginUser;
   PetscCall(PetscObjectTypeCompare((PetscObject)search, SNESLINESEARCHBASIC, &full_steps));
   PetscCall(SNESLineSearchGetVecs(search, NULL, NULL, NULL, NULL, &function));
-  if (full_steps) PetscCall(VetchReturnVecPages(function));
+  if (full_steps && function) PetscCall(VetchReturnVecPages(function));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -212,7 +212,9 @@ static PetscReal Rounding(const VetchSystem *sys) {
 static Correction CorrectionFor(const VetchSystem *sys, const PetscReal sums[SUMS],
                                 const VetchRadiationReport *report) {
   Correction correction = {0};
-  if (Residue(sums, report->imbalance) > MAX_RESIDUE * VetchMax(report->tolerance, Rounding(sys))) return correction;
+  const bool tolerated = Residue(sums, report->imbalance) <= MAX_RESIDUE * VetchMax(report->tolerance, Rounding(sys));
+  const bool left_by_rows = fabs(sums[EXCESS]) <= 2 * sys->unsolved_integral;
+  if (!tolerated && !left_by_rows) return correction;
   if (fabs(sums[EXCESS]) < UNSOLVED * sums[RESPONSE]) correction.rescale = -sums[EXCESS] / sums[RESPONSE];
   for (int k = 0; k < 3 && ConservesMomentum(sys) && sums[LIGHT] > 0; k++)
     correction.push[k] = -(sums[PUSH_EXCESS + k] + correction.rescale * sums[LIGHT_PUSH + k]) / sums[LIGHT];

@@ -130,6 +130,7 @@ PetscErrorCode VetchSystemBeginStep(VetchSystem *sys, const VetchRadiationStep *
   sys->centered = (PetscBool)(order == 2 && step->gas_before);
   sys->t = step->t;
   sys->edge_integral = (VetchEdgeFlow){0};
+  sys->unsolved_integral = 0;
   sys->stretched_cells = 0;
   sys->mean_stretch = 1;
   PetscCall(VecGetArrayRead(step->closure, &sys->closure));

@@ -103,6 +103,7 @@ PetscErrorCode VetchSystemEndStage(VetchSystem *sys, PetscReal duration, PetscRe
     for (int k = 0; k < 3; k++)
       AdvanceBase(sys, b, advance, VetchPointFlux(sys, b) + k * n, light + (VETCH_RAD_FLUX + k) * n);
   }
+  sys->unsolved_integral += timing.duration * sys->unsolved;
   AddEdgeFlow(&sys->edge_integral, timing.duration, sys->edge);
   if (advance == 0 || !sys->stretched_cells) PetscFunctionReturn(PETSC_SUCCESS);
   VetchEdgeFlow stretched;
