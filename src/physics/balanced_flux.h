@@ -48,8 +48,11 @@ VETCH_INLINE PetscReal VetchRayTrust(VetchBalancedStage stage, PetscReal ray_ene
 }
 
 // The share of a flux that the rays give, given the optical depth between the two cells' centres. The rays' moments
-// belong to those centres, and say less of the face as half that depth passes 1.
-VETCH_INLINE PetscReal VetchRayWeight(PetscReal trust, PetscReal depth) { return trust / (1 + depth * depth / 4); }
+// belong to those centres, and say less of the face as half that depth passes 1. The fourth power keeps their error
+// out of resolved opaque gas, where a square would leave a part that no finer mesh removes.
+VETCH_INLINE PetscReal VetchRayWeight(PetscReal trust, PetscReal depth) {
+  return trust / (1 + PetscSqr(depth * depth / 4));
+}
 
 VETCH_INLINE PetscReal VetchTrustedFactor(PetscReal factor, PetscReal trust) {
   return 1. / 3 + trust * (factor - 1. / 3);

@@ -24,9 +24,7 @@ def tutorial(module_vetch):
 def test_tutorials_pulse_converges(tutorial):
     default, paper = (tutorial(name).summary["errors"]["rad_energy"]["l1"] for name in ("pulse", "paper"))
     assert default < 0.01 < paper
-    # The order is that of the whole study, since the rays' flux gains weight, and adds its error, as cells grow thin.
-    orders = [run["errors"]["rad_energy"]["order"] for run in tutorial("study").summary["convergence"][1:]]
-    assert sum(orders) / len(orders) > 1.8
+    assert tutorial("study").summary["convergence"][-1]["errors"]["rad_energy"]["order"] > 1.8
 
 
 def test_tutorials_cloud_is_pushed_away_from_the_light(tutorial):

@@ -128,7 +128,8 @@ typedef struct {
   VetchEdgeFlow   edge, edge_integral;      // at the point, and over the step
   PetscReal      *scratch;                  // for one block
 
-  PetscReal unsolved, unsolved_integral;  // the size of the energy rows' sum over the box: at the point, and over the step
+  PetscReal unsolved,
+      unsolved_integral;  // the size of the energy rows' sum over the box: at the point, and over the step
   PetscReal largest_row;  // of this rank's radiation rows at the point, unweighted and times the cell's width
   PetscReal change_unit;  // of the moments that answer weighted rows, in single precision
   PetscBool proposed;     // the trial moments are the multigrid's answer to the residual at the point
