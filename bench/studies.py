@@ -10,9 +10,10 @@ MEDIA = {"thin": "0.1", "opaque": "6400", "shadow": "r<0.1335?116:0.116",
          "contrast of 1e6": "100*1000^noise"}
 # About the source and the clump's lit face, each level covering a smaller region than the last
 NESTED = "-mesh_block 8 -refine_where (x-0.3175)^2+y^2+z^2<0.01^2||(x-0.13)^2+y^2+z^2<0.005^2"
-# Flops and bytes per cell and call, counted from the source for blocks of 16³. The Jacobian has 166 flops at each of
-# 3.4 faces. The cycle has 106, in single precision, in each of 8 sweeps on 9/8 of the cells; its graphs are left out.
-KERNEL_WORK = {"VetchJacobian": (670, 310), "VetchCycle": (950, 600)}
+# Flops and bytes per cell and call for the balanced flux in moving gas, counted from the source for blocks of 16³. The
+# Jacobian has 16 flops at each of 3.2 faces and 45 in the cell. The cycle has 14 in each of five passes over the cells,
+# and a third more on its coarser levels.
+KERNEL_WORK = {"VetchJacobian": (96, 240), "VetchCycle": (93, 180)}
 
 
 def count_iterations(run: Runner, squares: list[int], cubes: list[int], levels: list[int]) -> None:

@@ -185,7 +185,8 @@ def test_step_so_long_that_rounding_spoils_it_is_retried_and_warns(vetch):
     """Light crosses the box 3e13 times in a step."""
     run = vetch("-options_file paper -mesh_cells 8 -hydro 0 -bc_gas reflect -init_density 1e-12 -init_temperature 100",
                 "-init_rad_energy 1 -opacity_planck 1 -opacity_rosseland 1 -ts_dt 1e3 -ts_max_steps 2")
-    assert run.summary["status"] == "ok" and run.summary["rejected_steps"] > 1 and warns_of_imbalance(run)
+    assert_sound(run, tolerance=1e-3)
+    assert run.summary["rejected_steps"] > 1 and warns_of_imbalance(run)
     assert run.final["rad_energy"] == pytest.approx(A_RAD * run.final["temperature"]**4, rel=1e-5)
 
 
