@@ -62,19 +62,23 @@ static bool SuitsBalancedFlux(const VetchRadiationModel *model, int dim) {
   return model->closure == VETCH_CLOSURE_VET || (model->closure == VETCH_CLOSURE_EDDINGTON && !outflow);
 }
 
+static bool IsLong(const VetchMeshSpec *spec, PetscReal dt) { return VETCH_C * dt > VetchLongStep(spec); }
+
 VetchFluxType VetchRadiationFluxFor(VetchRadiation rad, const VetchMeshSpec *spec, PetscReal dt) {
   if (rad->flux != VETCH_FLUX_AUTO) return rad->flux;
-  return VETCH_C * dt > VetchLongStep(spec) && SuitsBalancedFlux(&rad->model, spec->dim) ? VETCH_FLUX_BALANCED
-                                                                                         : VETCH_FLUX_AP;
+  return IsLong(spec, dt) && SuitsBalancedFlux(&rad->model, spec->dim) ? VETCH_FLUX_BALANCED : VETCH_FLUX_AP;
 }
 
 // Makes the system of the flux that this step takes, unless it is there.
-static PetscErrorCode ChooseFlux(VetchRadiation rad, PetscReal dt) {
+static PetscErrorCode ChooseFlux(VetchRadiation rad, const VetchRadiationStep *step, bool *stands_in) {
   const VetchGrid *grid;
 
   PetscFunctionBeginUser;
   PetscCall(VetchMeshGetGrid(rad->dm, &grid));
-  const VetchFluxType flux = VetchRadiationFluxFor(rad, &grid->spec, dt);
+  VetchFluxType flux = VetchRadiationFluxFor(rad, &grid->spec, step->dt);
+  *stands_in =
+      step->caution > 2 && rad->flux == VETCH_FLUX_AUTO && flux == VETCH_FLUX_AP && IsLong(&grid->spec, step->dt);
+  if (*stands_in) flux = VETCH_FLUX_BALANCED;
   if (rad->system && flux == rad->model.method.flux) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DropSystem(rad));
   rad->model.method.flux = flux;
@@ -169,13 +173,16 @@ static PetscErrorCode AttemptSafely(VetchRadiation rad, const VetchRadiationStep
 
 PetscErrorCode VetchRadiationAdvance(VetchRadiation rad, const VetchRadiationStep *step, VetchTally *tally,
                                      VetchFault *fault) {
+  bool stands_in = false;
+
   PetscFunctionBeginUser;
   PetscCall(PetscLogEventBegin(rad->event, 0, 0, 0, 0));
   *fault = (VetchFault){.block = -1};
-  PetscCall(ChooseFlux(rad, step->dt));
+  PetscCall(ChooseFlux(rad, step, &stands_in));
   if (step->caution) PetscCall(AttemptSafely(rad, step, tally, fault));
   else if (!step->steady) PetscCall(Attempt(rad, &rad->chosen, step, tally, fault));
   if (!step->caution && (step->steady || rad->chosen.unresolved)) PetscCall(AttemptInOneStage(rad, step, tally, fault));
+  rad->report.stands_in = stands_in;
   PetscCall(PetscLogEventEnd(rad->event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -54,17 +54,19 @@ typedef struct {
 // One step. Vectors have the layouts of physics/fields.h, and those that change are undefined after a fault.
 typedef struct {
   PetscReal t, dt;
-  int       caution;     // 0: the user's solver; 1: first order and Picard sweeps; 2: opacities fixed after a few
-  bool      steady;      // the step only leads to a steady state, and so needs one stage
-  bool      settling;    // keep the last step's slope limiter, whose switching would never let a steady state settle
-  Vec       gas_before;  // the gas at time t, before the hydro stage; NULL without hydro
-  Vec       gas;         // in: after the hydro stage; out: with heat and momentum from direct and diffuse light
-  Vec       radiation;   // in and out
-  Vec       closure;
-  Vec       emission;     // one field, j_*; may be NULL
-  Vec       direct;       // rates from the point sources; may be NULL
-  Vec       direct_lean;  // as in VetchDirectStep; may be NULL
-  Vec       rates;        // in: those at time t, or 0; out: those at t + dt. Part of the state: a restart needs them.
+  // 0: the user's solver; 1: first order and Picard sweeps; 2: opacities fixed after a few; 3: the balanced flux in any
+  // long step, if the choice is Vetch's
+  int  caution;
+  bool steady;      // the step only leads to a steady state, and so needs one stage
+  bool settling;    // keep the last step's slope limiter, whose switching would never let a steady state settle
+  Vec  gas_before;  // the gas at time t, before the hydro stage; NULL without hydro
+  Vec  gas;         // in: after the hydro stage; out: with heat and momentum from direct and diffuse light
+  Vec  radiation;   // in and out
+  Vec  closure;
+  Vec  emission;     // one field, j_*; may be NULL
+  Vec  direct;       // rates from the point sources; may be NULL
+  Vec  direct_lean;  // as in VetchDirectStep; may be NULL
+  Vec  rates;        // in: those at time t, or 0; out: those at t + dt. Part of the state: a restart needs them.
 } VetchRadiationStep;
 
 // How a step went. It is the same on all ranks.
@@ -75,6 +77,7 @@ typedef struct {
   PetscReal  imbalance;
   PetscReal  tolerance;          // the solver's, against which the imbalance is to be judged
   PetscInt64 first_order_cells;  // that a step of second order took by backward Euler
+  bool       stands_in;  // the balanced flux took the step as a last resort, though it does not suit the closure
 } VetchRadiationReport;
 
 typedef struct _n_VetchRadiation *VetchRadiation;

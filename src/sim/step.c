@@ -3,7 +3,7 @@
 
 #include "sim/sim.h"
 
-enum { FAILURES_BEFORE_LAST_RESORT = 3, MAX_FAILURES = 200, MAX_SUBSTEPS = 100000 };
+enum { FAILURES_BEFORE_HOLD = 3, FAILURES_BEFORE_LAST_RESORT = 7, MAX_FAILURES = 200, MAX_SUBSTEPS = 100000 };
 // A part that fails shrinks by the first factor, down to the second fraction of the step; the next after a success
 // doubles.
 static const PetscReal shrink = 0.25, shortest = 1e-12;
@@ -39,6 +39,11 @@ static PetscErrorCode Commit(Vetch vetch, VetchAttempt *attempt, PetscReal end) 
   vetch->progress.cell_updates += VetchGlobalCells(vetch);
   AddPart(vetch->report, &vetch->step_report);
   PetscCall(VetchNoteImbalance(vetch));
+  if (vetch->report.stands_in)
+    PetscCall(VetchWarn(vetch, "stand_in",
+                        "at t = %g s the ap flux could not take a long step, and the balanced flux took it with the "
+                        "Eddington closure; -rad_closure vet suits such steps",
+                        vetch->progress.time));
   PetscCall(VetchFollowMoments(vetch, attempt->dt));
   VetchCallTimed(vetch, VETCH_TIMER_REGRID, VetchRegrid(vetch, PETSC_FALSE, &attempt->tally, &changed));
   PetscCall(VetchUpdateTotals(vetch, &attempt->tally));
@@ -120,7 +125,8 @@ static PetscErrorCode Retreat(Vetch vetch, const VetchAttempt *attempt, Effort *
   } else {
     effort->divided = true;
     effort->part = shrink * attempt->dt;
-    if (effort->failures == FAILURES_BEFORE_LAST_RESORT) effort->caution = 2;
+    if (effort->failures == FAILURES_BEFORE_HOLD) effort->caution = 2;
+    if (effort->failures == FAILURES_BEFORE_LAST_RESORT) effort->caution = 3;
   }
   const PetscReal t = vetch->progress.time;
   if (++effort->failures > MAX_FAILURES || effort->part < shortest * effort->plan.dt || t + effort->part == t)

@@ -69,9 +69,11 @@ static void AddBalance(const VetchSystem *sys, const VetchStepArrays *a, PetscIn
     const PetscReal work = cells[VETCH_CELL_WORK * n + i] + (a->direct ? dt * VetchDirectWork(sys, a, cells, i) : 0);
     const PetscReal heat = gas[i] - a->gas[VETCH_GAS_INTERNAL * n + i];
     own[EXCESS] += (E[i] - a->radiation[i]) + heat + work - given;
-    const PetscReal expected = cells[VETCH_CELL_ABSORBED * n + i] + VETCH_C * dt * cells[VETCH_CELL_HEATING * n + i] +
-                               (a->gas_before[VETCH_GAS_INTERNAL * n + i] - a->gas[VETCH_GAS_INTERNAL * n + i]);
-    const PetscReal noise = VETCH_GAS_ROUNDING * gas[i],
+    const PetscReal starlight =
+        a->direct ? dt * (a->direct[VETCH_RATE_HEATING * n + i] - VetchDirectWork(sys, a, cells, i)) : 0;
+    const PetscReal expected = cells[VETCH_CELL_ABSORBED * n + i] + starlight;
+    const PetscReal noise = VETCH_GAS_ROUNDING *
+                            (gas[i] + a->gas[VETCH_GAS_INTERNAL * n + i] + a->gas_before[VETCH_GAS_INTERNAL * n + i]),
                     rounding = isothermal ? 0 : VetchClamp(heat - expected, -noise, noise);
     own[ROUNDING] += rounding;
     own[RESPONSE] += E[i] + response[i];
