@@ -3,7 +3,13 @@
 
 #include "sim/sim.h"
 
-enum { FAILURES_BEFORE_HOLD = 3, FAILURES_BEFORE_LAST_RESORT = 7, MAX_FAILURES = 200, MAX_SUBSTEPS = 100000 };
+enum {
+  FAILURES_BEFORE_HOLD = 3,
+  FAILURES_BEFORE_LAST_RESORT = 7,
+  MAX_FAILURES = 200,
+  MOST_PARTS_LEFT = 100,
+  MAX_SUBSTEPS = 100000
+};
 // A part that fails shrinks by the first factor, down to the second fraction of the step; the next after a success
 // doubles.
 static const PetscReal shrink = 0.25, shortest = 1e-12;
@@ -158,6 +164,13 @@ static PetscErrorCode Shorten(Vetch vetch, const VetchAttempt *attempt, Effort *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// A step that the stability limit set ends after a part, if that limit has since fallen so far that the rest would
+// take very many.
+static void EndIfOutdated(Vetch vetch, PetscReal start, VetchPlan *plan) {
+  const PetscReal t = vetch->progress.time;
+  if (plan->adjustable && plan->end - t > MOST_PARTS_LEFT * vetch->step_limit) *plan = (VetchPlan){t - start, t, true};
+}
+
 static PetscErrorCode FailOfShortStep(Vetch vetch, PetscReal dt) {
   VetchComplaint why;
 
@@ -190,6 +203,7 @@ static PetscErrorCode Advance(Vetch vetch, VetchPlan plan) {
     } else {
       PetscCall(Commit(vetch, &attempt, end));
       effort.part = 2 * attempt.dt;
+      EndIfOutdated(vetch, start, &effort.plan);
     }
   } while (vetch->progress.time < effort.plan.end || vetch->progress.time == start);
   vetch->last_dt = effort.plan.dt;
