@@ -42,4 +42,8 @@ static inline PetscReal VetchDirectWork(const VetchSystem *sys, const VetchStepA
                     cells[VETCH_CELL_INERTIA * n + i] * VetchDotAt(force, force, n, i));
 }
 
+// store.c. Writes a block's part of the point and of the step's integrals. Returns the energy that it took to hold the
+// gas's velocity or temperature.
+PETSC_INTERN PetscReal VetchStepStoreBlock(const VetchSystem *sys, const VetchStepArrays *a, PetscInt b);
+
 #endif
