@@ -7,7 +7,7 @@
 
 #include "compat.h"
 
-#define VETCH_MIXING_DEPTH 4
+#define VETCH_MIXING_DEPTH 8
 
 // It starts zeroed. Each pair holds a change of the residual g - x and the change of g that went with it, and the
 // former are orthonormal.

@@ -12,8 +12,10 @@ enum { MAX_ITERATIONS = 300, MAX_GUESSES = 12 };
 static const PetscReal first_step = 1e3, longest_step = 1e8, growth = 100;
 // The stand-in gas holds this fraction of the energy of radiation at its temperature.
 static const PetscReal stand_in_capacity = 1e-3;
-// Until the change falls below this, one rotation of the rays is enough.
-static const PetscReal rough_change = 0.03;
+// The rays are refined twice: from one rotation to a few once the change falls below the first of these, and to all
+// of them below the second. By then the extrapolation has learnt, at little cost, how the iteration converges.
+static const PetscReal rough_change = 0.6, fair_change = 1e-2;
+enum { FEW_ROTATIONS = 4 };
 // Below this change the iteration is nearly linear, and can be extrapolated.
 static const PetscReal linear_change = 0.3;
 // Lagged opacities improve the first guess until the change falls below the first of these, or rises above the second.
@@ -145,12 +147,12 @@ static PetscErrorCode TraceRotations(Vetch vetch, PetscReal dt, PetscInt rotatio
 typedef struct {
   PetscReal    crossing_time, step;  // the second in units of the first
   PetscReal    change;
-  bool         polishing;  // with all rotations of the rays
+  PetscInt     rotations;  // of the rays
   VetchAttempt attempt;
 } Search;
 
 static Search BeginSearch(const VetchMeshSpec *mesh) {
-  Search search = {.step = first_step, .attempt = {.steady = true}};
+  Search search = {.step = first_step, .rotations = 1, .attempt = {.steady = true}};
   for (int axis = 0; axis < mesh->dim; axis++)
     search.crossing_time = fmax(search.crossing_time, (mesh->upper[axis] - mesh->lower[axis]) / VETCH_C);
   return search;
@@ -174,10 +176,7 @@ static PetscErrorCode Iterate(Vetch vetch, Search *search) {
   attempt->dt = search->step * search->crossing_time;
   VetchCallTimed(vetch, VETCH_TIMER_SOURCES, VetchUpdateSources(vetch, vetch->progress.time, &ok, &attempt->why));
   if (!VetchComplaintShare(vetch->comm, ok, &attempt->why)) PetscCall(VetchFail(vetch, "%s", attempt->why.text));
-  if (vetch->rays)
-    VetchCallTimed(vetch, VETCH_TIMER_RAYS,
-                   TraceRotations(vetch, attempt->dt,
-                                  search->polishing && VetchAveragesRays(vetch) ? vetch->settings.closure.average : 1));
+  if (vetch->rays) VetchCallTimed(vetch, VETCH_TIMER_RAYS, TraceRotations(vetch, attempt->dt, search->rotations));
   PetscCall(VetchAttemptStep(vetch, attempt));
   if (attempt->ok) PetscCall(VetchFollowMoments(vetch, attempt->dt));
   vetch->steady_iterations++;
@@ -206,18 +205,29 @@ static PetscErrorCode ImproveGuess(Vetch vetch) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// A closed box must keep its energy. The pairs outlast the change to finer rays, which shifts the answer but hardly the
+static PetscInt AllRotations(Vetch vetch) {
+  return vetch->rays && VetchAveragesRays(vetch) ? vetch->settings.closure.average : 1;
+}
+
+static PetscInt NextRotations(Vetch vetch, const Search *search) {
+  if (search->change < fmax(fair_change, vetch->settings.clock.steady_tolerance)) return AllRotations(vetch);
+  if (search->change < rough_change) return PetscMax(search->rotations, PetscMin(FEW_ROTATIONS, AllRotations(vetch)));
+  return search->rotations;
+}
+
+// A closed box must keep its energy. The pairs outlast a change to finer rays, which shifts the answer but hardly the
 // way to it.
 static PetscErrorCode Accelerate(Vetch vetch, Search *search, PetscReal last_change, VetchMixing *mixing) {
-  const bool refines = !search->polishing && search->change < rough_change;
+  const PetscInt rotations = NextRotations(vetch, search);
+  const bool     linear = search->change < linear_change || (mixing->count > 0 && !mixing->comparable);
 
   PetscFunctionBeginUser;
   if (mixing->comparable && search->change > 2 * last_change) PetscCall(VetchMixingClear(mixing));
-  if (vetch->rays && !BoxIsClosed(vetch) && search->step == longest_step && search->change < linear_change)
+  if (vetch->rays && !BoxIsClosed(vetch) && search->step == longest_step && linear)
     PetscCall(Extrapolate(vetch, mixing));
-  else mixing->comparable = false;
-  if (refines) mixing->comparable = false;
-  search->polishing |= refines;
+  else PetscCall(VetchMixingClear(mixing));
+  if (rotations != search->rotations) mixing->comparable = false;
+  search->rotations = rotations;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -236,7 +246,8 @@ static PetscErrorCode FindEquilibrium(Vetch vetch, VetchMixing *mixing) {
       if (search.step < 1 / longest_step) break;
       continue;
     }
-    if (search.step == longest_step && search.polishing && search.change <= vetch->settings.clock.steady_tolerance)
+    if (search.step == longest_step && search.rotations == AllRotations(vetch) &&
+        search.change <= vetch->settings.clock.steady_tolerance)
       PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(Accelerate(vetch, &search, last_change, mixing));
     search.step = fmin(search.step * (search.attempt.caution ? 3 : growth), longest_step);
