@@ -28,7 +28,7 @@ static VetchDirectModel ModelFor(const VetchMeshSpec *spec, int mirrors) {
 static Light Shine(DM dm, int mirrors, FieldFunction absorption, PetscInt count, const VetchSource sources[]) {
   Light                  light = {.dm = dm, .grid = GridOf(dm)};
   const VetchDirectModel model = ModelFor(&light.grid->spec, mirrors);
-  VetchDirectStep        step = {count, sources, SampleField(dm, 1, absorption), NULL};
+  VetchDirectStep        step = {count, sources, SampleField(dm, 1, absorption), NULL, NULL};
   VetchDirect            direct;
   assert_ok(VetchMeshCreateVector(dm, VETCH_RATE_FIELDS, &light.vec));
   step.rates = light.vec;

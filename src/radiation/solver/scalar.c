@@ -17,22 +17,16 @@ static void FillOperator(void *ctx, PetscInt b, const VetchBlockOperator *part) 
     sink[i] = shift + StretchAt(sys, b * n + i) * VetchResponseAt(cells, n, i).kept * absorption[i];
 }
 
-// The shape of the errors that transport leaves: that of the rays' light in thin gas, and elsewhere that of the light
-// itself. It goes where the trial absorption does, and is NULL without rays.
+// The errors that transport leaves have the shape of the rays' light. It goes where the
+// trial absorption does, and is NULL without rays.
 static const PetscReal *Reference(const VetchSystem *sys) {
-  const PetscInt n = sys->grid->block_cells;
+  const PetscInt  n = sys->grid->block_cells;
+  const PetscReal least = sys->faintest / VETCH_RAY_CONTRAST;
   if (sys->model->closure != VETCH_CLOSURE_VET) return NULL;
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    const PetscReal *rays = VetchPart(sys, sys->closure, VETCH_CLOSURE_FIELDS, b) + VETCH_CLOSURE_RAY_ENERGY * n,
-                    *extinction = VetchPart(sys, sys->point.extinction, 1, b), *E = VetchMomentsOf(sys, &sys->point, b),
-                    *start = VetchCells(sys, b, VETCH_CELL_LIGHT_BASE), width = sys->grid->blocks[b].dx[0],
-                    faintest = sys->faintest;
-    const VetchBalancedStage stage = VetchBalancedStageAlong(sys->balanced, 0);
+    const PetscReal *rays = VetchPart(sys, sys->closure, VETCH_CLOSURE_FIELDS, b) + VETCH_CLOSURE_RAY_ENERGY * n;
     PetscReal *restrict reference = VetchPart(sys, sys->trial.absorption, 1, b);
-    for (PetscInt i = 0; i < n; i++) {
-      const PetscReal w = VetchRayWeight(VetchRayTrust(stage, rays[i], VetchMax(start[i], 0)), width * extinction[i]);
-      reference[i] = VetchMax(rays[i], (1 - w) * (fabs(E[i]) + faintest));
-    }
+    for (PetscInt i = 0; i < n; i++) reference[i] = rays[i] + least;
   }
   return sys->trial.absorption;
 }
