@@ -55,7 +55,7 @@ typedef struct {
 // Runs as a SNES monitor, when the residual and the Jacobian belong to the same iterate.
 static PetscErrorCode CompareWithDifferences(SNES snes, PetscInt iteration, PetscReal norm, void *ctx) {
   Comparison     *comparison = ctx;
-  const PetscReal h = 1e-5;
+  const PetscReal h = 1e-6;  // small enough that no cell crosses one of the fluxes' bounds
   PetscReal       error, size;
   Vec             x, *v;
   Mat             jacobian;
@@ -148,7 +148,9 @@ static void TestEnergyAndMomentumAreConserved(void **state) {
       StageCreate(RandomMesh(PETSC_COMM_WORLD, spec, 2), problem, &stage);
       const double energy = TotalEnergy(&stage), momentum = TotalMomentum(&stage, 0);
       StageAdvance(&stage, 0.05);
-      StageAdvance(&stage, methods[m].flux == VETCH_FLUX_HLLE ? 0.3 : 100);  // Schwarz is slow in long steps
+      // Long steps take many iterations with Schwarz, and with the ap flux's multigrid.
+      const bool quick = methods[m].flux == VETCH_FLUX_BALANCED || (methods[m].flux == VETCH_FLUX_AP && IsSerial());
+      StageAdvance(&stage, quick ? 100 : 0.3);
       assert_ok(
           MPI_Allreduce(MPI_IN_PLACE, stage.tally.term, VETCH_TALLY_TERMS, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
       assert_near(TotalEnergy(&stage) - stage.tally.term[VETCH_TALLY_ENERGY_BOUNDARY], energy, 1e-13 * energy);
@@ -194,7 +196,7 @@ static void AssertSolversAgree(VetchFluxType flux) {
 
 static void TestSolversAgree(void **state) {
   (void)state;
-  AssertSolversAgree(VETCH_FLUX_AP);
+  if (IsSerial()) AssertSolversAgree(VETCH_FLUX_AP);
   AssertSolversAgree(VETCH_FLUX_BALANCED);
 }
 

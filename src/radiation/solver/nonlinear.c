@@ -2,7 +2,6 @@
 #include "radiation/solver/solver.h"
 
 #define ROUNDING 2e-15       // a residual that is all rounding
-#define NEAR_ROUNDING 1e-12  // one that may be, if it has stopped falling
 #define CORRECTION_SLACK 10  // the multigrid cycle's estimate of the error falls less evenly than the residual
 #define PATIENCE 20          // iterations in which the residual must fall by a tenth
 #define SWEEPS_BEFORE_HOLD 8
@@ -101,11 +100,11 @@ static PetscErrorCode Judge(const VetchSolver *solver, VetchProgress now, SNESCo
       solver->system->balanced
           ? INFINITY
           : CORRECTION_SLACK * VetchMax(VetchMax(correction, rtol * solver->first.correction), least);
-  const PetscReal unbalanced = now.imbalance / VetchMax(rtol, NEAR_ROUNDING);
+  const PetscReal unbalanced = now.imbalance / VetchMax(rtol, VETCH_NEAR_ROUNDING);
   const PetscReal excess =
       VetchMax(VetchMax(now.residual / VetchMax(residual, least), now.correction / most_correction), unbalanced);
   const bool rounding =
-      now.residual <= ROUNDING || (now.residual < NEAR_ROUNDING && now.residual > solver->previous.residual / 2);
+      now.residual <= ROUNDING || (now.residual < VETCH_NEAR_ROUNDING && now.residual > solver->previous.residual / 2);
   const bool stalled = rounding && (unbalanced <= 1 || now.imbalance > solver->previous.imbalance / 2);
   if (!isfinite(now.residual + now.correction)) *reason = SNES_DIVERGED_FNORM_NAN;
   else if (excess <= 1) *reason = now.residual <= atol ? SNES_CONVERGED_FNORM_ABS : SNES_CONVERGED_FNORM_RELATIVE;
@@ -253,6 +252,6 @@ PetscErrorCode VetchIterationGetTolerance(const VetchSolver *solver, PetscReal *
 
   PetscFunctionBeginUser;
   PetscCall(SNESGetTolerances(solver->snes, NULL, &rtol, &stol, NULL, NULL));
-  *tolerance = VetchMax(VetchMax(rtol, solver->system->lagged ? stol : 0), NEAR_ROUNDING);
+  *tolerance = VetchMax(VetchMax(rtol, solver->system->lagged ? stol : 0), VETCH_NEAR_ROUNDING);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -176,7 +176,6 @@ PetscErrorCode VetchSystemWeigh(VetchSystem *sys, Vec residual, VetchProgress *p
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, EXTREMES, MPIU_REAL, MPI_MAX, comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, box, BOX_SUMS, MPIU_REAL, MPI_SUM, comm));
   sys->faintest = VetchMax(Faintest(sys, box, most), 1e-150);
-  sys->unsolved = fabs(box[BOX_ROWS]);
   sys->change_unit = VetchUnitNear(most[MOST_SCALE] + sys->faintest) / VETCH_HEADROOM;
   if (!sys->balanced) PetscCall(VetchHaloExchange(sys->near, sys->scale));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
@@ -186,6 +185,7 @@ PetscErrorCode VetchSystemWeigh(VetchSystem *sys, Vec residual, VetchProgress *p
   }
   PetscCall(VecRestoreArray(residual, &r));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPIU_REAL, MPI_SUM, comm));
+  sys->unsolved = sqrt(sums[SUM_RESIDUAL]) < VETCH_NEAR_ROUNDING ? fabs(box[BOX_ROWS]) : 0;
   *progress = (VetchProgress){.residual = sqrt(sums[SUM_RESIDUAL]),
                               .correction = sums[SUM_CHANGE] / sums[SUM_SCALE],
                               .imbalance = VetchImbalance(box[BOX_ROWS], box[BOX_FLOW], box[BOX_GAS]),

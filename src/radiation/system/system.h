@@ -129,7 +129,8 @@ typedef struct {
   PetscReal      *scratch;                  // for one block
 
   PetscReal unsolved,
-      unsolved_integral;  // the size of the energy rows' sum over the box: at the point, and over the step
+      unsolved_integral;  // the energy rows' sum over the box, if they are near rounding: at the point, and over the
+                          // step
   PetscReal largest_row;  // of this rank's radiation rows at the point, unweighted and times the cell's width
   PetscReal change_unit;  // of the moments that answer weighted rows, in single precision
   PetscBool proposed;     // the trial moments are the multigrid's answer to the residual at the point
@@ -137,6 +138,7 @@ typedef struct {
   PetscLogEvent cycle_event, jacobian_event;
 } VetchSystem;
 
+#define VETCH_NEAR_ROUNDING 1e-12  // a residual that may be all rounding, if it has stopped falling
 #define VETCH_SCRATCH_FIELDS 12
 #define VETCH_HEADROOM 0x1p20  // the size of the largest in single precision, which leaves room for the faintest
 
