@@ -205,8 +205,9 @@ static PetscErrorCode ImproveGuess(Vetch vetch) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// Half of the running mean's longest, since each iteration traces them all again.
 static PetscInt AllRotations(Vetch vetch) {
-  return vetch->rays && VetchAveragesRays(vetch) ? vetch->settings.closure.average : 1;
+  return vetch->rays && VetchAveragesRays(vetch) ? (vetch->settings.closure.average + 1) / 2 : 1;
 }
 
 static PetscInt NextRotations(Vetch vetch, const Search *search) {
