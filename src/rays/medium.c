@@ -31,11 +31,10 @@ static void FillMeans(VetchMedium *medium, PetscInt b, const PetscReal *restrict
                       const PetscReal *restrict emissivity) {
   const VetchGrid *grid = medium->grid;
   const PetscReal  dx = grid->blocks[b].dx[0];
-  PetscReal       *source = medium->source + VetchFieldOffset(grid, 1, b, 0), size = 0;
+  PetscReal       *source = medium->source + VetchFieldOffset(grid, 1, b, 0);
   float           *depth = medium->optics + VetchFieldOffset(grid, VETCH_OPTICS_FIELDS, b, VETCH_OPTICS_DEPTH);
 
-  for (int axis = 0; axis < grid->spec.dim; axis++) size = fmax(size, grid->spec.upper[axis] - grid->spec.lower[axis]);
-  const PetscReal least = least_box_depth / size;
+  const PetscReal least = least_box_depth / VetchLongestSide(&grid->spec);
   for (PetscInt c = 0, cells = grid->block_cells; c < cells; c++) {
     const PetscReal sigma = PetscMax(extinction[c], least);
     source[c] = PetscMax(emissivity[c], 0) / (VETCH_C * sigma);

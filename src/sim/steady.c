@@ -152,10 +152,10 @@ typedef struct {
 } Search;
 
 static Search BeginSearch(const VetchMeshSpec *mesh) {
-  Search search = {.step = first_step, .rotations = 1, .attempt = {.steady = true}};
-  for (int axis = 0; axis < mesh->dim; axis++)
-    search.crossing_time = fmax(search.crossing_time, (mesh->upper[axis] - mesh->lower[axis]) / VETCH_C);
-  return search;
+  return (Search){.crossing_time = VetchLongestSide(mesh) / VETCH_C,
+                  .step = first_step,
+                  .rotations = 1,
+                  .attempt = {.steady = true}};
 }
 
 static PetscErrorCode FailIfStopped(Vetch vetch, double iteration_began) {
