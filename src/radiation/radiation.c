@@ -55,6 +55,16 @@ PetscErrorCode VetchRadiationSetMesh(VetchRadiation rad, DM dm) {
   return DropSystem(rad);
 }
 
+PetscErrorCode VetchRadiationSetModel(VetchRadiation rad, const VetchRadiationModel *model) {
+  const VetchRadiationMethod method = rad->model.method;
+
+  PetscFunctionBeginUser;
+  PetscCall(DropSystem(rad));
+  rad->model = *model;
+  rad->model.method = method;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 // Without rays, nothing but the waves of the ap flux tells how much light an outflow face lets through.
 static bool SuitsBalancedFlux(const VetchRadiationModel *model, int dim) {
   bool outflow = false;

@@ -89,6 +89,8 @@ PETSC_INTERN PetscErrorCode VetchRadiationCreate(MPI_Comm comm, PetscOptions opt
 PETSC_INTERN PetscErrorCode VetchRadiationSetFromOptions(VetchRadiation radiation);
 // Collective. Call before the first step and after each regrid. The mesh must outlive its use.
 PETSC_INTERN PetscErrorCode VetchRadiationSetMesh(VetchRadiation radiation, DM dm);
+// Collective. Copies another model, all but its method. The solvers stay the same objects, with all their settings.
+PETSC_INTERN PetscErrorCode VetchRadiationSetModel(VetchRadiation radiation, const VetchRadiationModel *model);
 // Collective. Tallies emission and absorbed direct light as sources.
 PETSC_INTERN PetscErrorCode VetchRadiationAdvance(VetchRadiation radiation, const VetchRadiationStep *step,
                                                   VetchTally *tally, VetchFault *fault);

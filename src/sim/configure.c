@@ -35,7 +35,7 @@ bool VetchOpacityFollowsTemperature(Vetch vetch) {
   return uses & VETCH_USES_TEMPERATURE;
 }
 
-PetscErrorCode VetchCreateSolver(Vetch vetch, bool lag_opacity, VetchRadiation *solver) {
+static VetchRadiationModel RadiationModel(Vetch vetch, bool lag_opacity) {
   const VetchPhysicsSettings *physics = &vetch->settings.physics;
   VetchRadiationModel         model = {
               .method = vetch->settings.method,
@@ -47,11 +47,22 @@ PetscErrorCode VetchCreateSolver(Vetch vetch, bool lag_opacity, VetchRadiation *
               .opacity = VetchMomentOpacities,
               .ctx = vetch};
 
-  PetscFunctionBeginUser;
   model.boundaries.beamed = (PetscBool)(vetch->settings.closure.choice == VETCH_CLOSURE_FIXED);
-  VetchCallWithOptions(vetch, VetchRadiationCreate(vetch->comm, vetch->options, &model, solver));
-  VetchCallWithOptions(vetch, VetchRadiationSetFromOptions(*solver));
+  return model;
+}
+
+static PetscErrorCode CreateSolver(Vetch vetch) {
+  const VetchRadiationModel model = RadiationModel(vetch, false);
+
+  PetscFunctionBeginUser;
+  VetchCallWithOptions(vetch, VetchRadiationCreate(vetch->comm, vetch->options, &model, &vetch->radiation));
+  VetchCallWithOptions(vetch, VetchRadiationSetFromOptions(vetch->radiation));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VetchRenewSolverModel(Vetch vetch, bool lag_opacity) {
+  const VetchRadiationModel model = RadiationModel(vetch, lag_opacity);
+  return VetchRadiationSetModel(vetch->radiation, &model);
 }
 
 // The simulation keeps the clock, so the TS of the implicit stage must not see these.
@@ -138,7 +149,7 @@ PetscErrorCode VetchConfigure(Vetch vetch) {
   if (!vetch->settings.help) PetscCall(ReadFiles(vetch));
   PetscCall(HideClockOptions(vetch));
   PetscCall(VetchOptionsCheckSolverValues(vetch->reader));
-  PetscCall(VetchCreateSolver(vetch, false, &vetch->radiation));
+  PetscCall(CreateSolver(vetch));
   PetscCall(VetchCheckOptionsAreKnown(vetch));
   if (!vetch->settings.help) {
     PetscCall(VetchCheckSettings(vetch));

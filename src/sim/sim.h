@@ -213,8 +213,8 @@ PETSC_INTERN PetscErrorCode VetchUseMesh(Vetch vetch, DM dm, PetscBool transfer)
 PETSC_INTERN PetscErrorCode VetchPrepareStages(Vetch vetch);
 // Not collective. Whether any opacity of the implicit stage depends on the temperature.
 PETSC_INTERN bool VetchOpacityFollowsTemperature(Vetch vetch);
-// An implicit stage for the present settings. It may keep the opacities with which each step begins.
-PETSC_INTERN PetscErrorCode VetchCreateSolver(Vetch vetch, bool lag_opacity, VetchRadiation *solver);
+// Gives the implicit stage the physics of the present settings. It may keep the opacities with which each step begins.
+PETSC_INTERN PetscErrorCode VetchRenewSolverModel(Vetch vetch, bool lag_opacity);
 // Adapts the mesh to the present state, which moves to it.
 PETSC_INTERN PetscErrorCode VetchRegrid(Vetch vetch, PetscBool at_start, VetchTally *tally, PetscBool *changed);
 // Drops the mesh and the run so far, and keeps the settings.

@@ -263,12 +263,11 @@ static PetscErrorCode FindEquilibrium(Vetch vetch, VetchMixing *mixing) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Searches with a solver of its own, for gas that stands still, and puts the simulation's back whatever the outcome.
+// Searches with a stand-in gas that is held still, and puts the simulation's own back whatever the outcome.
 static PetscErrorCode SearchOnThisMesh(Vetch vetch, bool guessing) {
   VetchPhysicsSettings *physics = &vetch->settings.physics;
   const VetchEos        eos = physics->eos;
   const PetscBool       hydro = physics->hydro;
-  const VetchRadiation  solver = vetch->radiation;
   VetchEos              stand_in = eos;
   VetchMixing           mixing = {0};
 
@@ -277,16 +276,14 @@ static PetscErrorCode SearchOnThisMesh(Vetch vetch, bool guessing) {
     stand_in = (VetchEos){VETCH_EOS_CUBIC, eos.gamma, eos.gas_constant, 0, 4 * VETCH_A_RAD * stand_in_capacity};
   PetscCall(ChangeEos(vetch, stand_in));
   physics->hydro = PETSC_FALSE;
-  PetscCall(VetchCreateSolver(vetch, guessing, &vetch->radiation));
-  vetch->solver_has_mesh = false;
+  PetscCall(VetchRenewSolverModel(vetch, guessing));
   const PetscErrorCode error = guessing ? ImproveGuess(vetch) : FindEquilibrium(vetch, &mixing);
   if (error != PETSC_ERR_NOT_CONVERGED && error != PETSC_ERR_USER_INPUT) PetscCall(error);
   PetscCall(VetchMixingClear(&mixing));
-  PetscCall(VetchRadiationDestroy(&vetch->radiation));
-  vetch->radiation = solver;
   physics->hydro = hydro;
-  vetch->solver_has_mesh = vetch->direct_is_current = vetch->limit_is_current = false;
+  vetch->direct_is_current = vetch->limit_is_current = false;
   PetscCall(ChangeEos(vetch, eos));
+  PetscCall(VetchRenewSolverModel(vetch, false));
   PetscFunctionReturn(error);
 }
 

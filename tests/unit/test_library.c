@@ -164,7 +164,51 @@ static void TestCallbacksFeedABoundaryAndRefineWhatEnters(void **state) {
   assert_ok(VetchDestroy(&vetch));
 }
 
-VETCH_TEST_MAIN(cmocka_unit_test(TestTwoSimulationsKeepTheirOwnSettings),
+typedef struct {
+  int nonlinear, linear, other_tolerances;
+} SolverCalls;
+
+static PetscErrorCode CountNonlinear(PETSC_UNUSED SNES snes, PetscInt iteration, PETSC_UNUSED PetscReal norm,
+                                     void *ctx) {
+  ((SolverCalls *)ctx)->nonlinear += iteration > 0;
+  return 0;
+}
+
+static PetscErrorCode CountLinear(KSP ksp, PetscInt iteration, PETSC_UNUSED PetscReal norm, void *ctx) {
+  SolverCalls *calls = ctx;
+  PetscReal    tolerance;
+  assert_ok(KSPGetTolerances(ksp, &tolerance, NULL, NULL, NULL));
+  calls->linear += iteration > 0;
+  calls->other_tolerances += tolerance != 1e-6;
+  return 0;
+}
+
+// The monitors see every iteration, of the first guess with lagged opacities too, and of the step that follows.
+static void TestHostsSolversServeTheSearchForEquilibrium(void **state) {
+  (void)state;
+  Vetch       vetch = Create(PETSC_COMM_WORLD, still_box,
+                             "-bc_rad vacuum -init_temperature 100 -rad_emission 1e6 -opacity_planck 1e7 "
+                                   "-opacity_rosseland 1e5*T");
+  SolverCalls calls = {0};
+  SNES        snes;
+  KSP         ksp;
+  assert_ok(VetchGetSNES(vetch, &snes));
+  assert_ok(SNESGetKSP(snes, &ksp));
+  assert_ok(KSPSetType(ksp, KSPFGMRES));
+  assert_ok(KSPSetTolerances(ksp, 1e-6, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+  assert_ok(SNESMonitorSet(snes, CountNonlinear, &calls, NULL));
+  assert_ok(KSPMonitorSet(ksp, CountLinear, &calls, NULL));
+  assert_ok(VetchSolveSteady(vetch));
+  assert_true(calls.nonlinear > 0 && calls.linear > 0);
+  assert_ok(VetchStep(vetch, 1e-10));
+  assert_true(calls.nonlinear == Result(vetch, "nonlinear_iterations"));
+  assert_true(calls.linear == Result(vetch, "linear_iterations"));
+  assert_int_equal(calls.other_tolerances, 0);
+  assert_ok(VetchDestroy(&vetch));
+}
+
+VETCH_TEST_MAIN(cmocka_unit_test(TestHostsSolversServeTheSearchForEquilibrium),
+                cmocka_unit_test(TestTwoSimulationsKeepTheirOwnSettings),
                 cmocka_unit_test(TestUserOverridesDefaultsInEverySimulationWithThePrefix),
                 cmocka_unit_test(TestSettingOneFieldKeepsTheOthersAndTheLedger),
                 cmocka_unit_test(TestMisspeltDefaultIsRefusedInAHostToo),

@@ -6,6 +6,8 @@
 // The most in a linear solve. With multigrid, so many mean that it has stalled.
 #define MULTIGRID_ITERATIONS 200
 #define OTHER_ITERATIONS 2000
+// The KSP's relative tolerance between steps, unless the user has set one. Its last digit tells it from a user's 1e-6.
+#define UNSET_TOLERANCE (1e-6 * (1 + PETSC_MACHINE_EPSILON))
 
 // ---- What TS calls ----
 
@@ -167,7 +169,7 @@ PetscErrorCode VetchSolverCreate(MPI_Comm comm, PetscOptions options, const Vetc
   PetscCall(VetchKrylovRegister());
   PetscCall(KSPSetType(solver->ksp, method->flux != VETCH_FLUX_HLLE ? VETCH_KSP_TYPE : KSPGMRES));
   PetscCall(KSPSetPCSide(solver->ksp, PC_RIGHT));
-  PetscCall(KSPSetTolerances(solver->ksp, 1e-6, PETSC_DEFAULT, PETSC_DEFAULT,
+  PetscCall(KSPSetTolerances(solver->ksp, UNSET_TOLERANCE, PETSC_DEFAULT, PETSC_DEFAULT,
                              method->flux != VETCH_FLUX_HLLE ? MULTIGRID_ITERATIONS : OTHER_ITERATIONS));
   PetscCall(PCSetType(pc, method->flux != VETCH_FLUX_HLLE ? VETCH_PC_TYPE : PCASM));
   PetscCall(PCCreate(comm, &solver->carrier));
@@ -213,7 +215,7 @@ PetscErrorCode VetchSolverSetFromOptions(VetchSolver *solver) {
   char         type[64];
   const char  *prefix;
   PetscOptions options;
-  PetscBool    set, sweeps, forcing;
+  PetscBool    set, sweeps;
   TSAdapt      adapt;
 
   PetscFunctionBeginUser;
@@ -229,9 +231,6 @@ PetscErrorCode VetchSolverSetFromOptions(VetchSolver *solver) {
   PetscCall(VetchIterationUsesSweeps(solver, &sweeps));
   if (sweeps) PetscCall(KSPSetFromOptions(solver->ksp));
   PetscCall(VetchKrylovSetFromOptions(solver->ksp));
-  PetscCall(PetscOptionsHasName(options, prefix, "-ksp_rtol", &set));
-  PetscCall(SNESKSPGetUseEW(solver->snes, &forcing));
-  solver->fixed_linear_tolerance = (PetscBool)(set || forcing);
   PetscCall(TSGetAdapt(solver->ts, &adapt));
   PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTNONE, &set));
   PetscCheck(set, PetscObjectComm((PetscObject)adapt), PETSC_ERR_USER_INPUT,
@@ -324,6 +323,18 @@ static PetscErrorCode PrepareLinearSolver(VetchSolver *solver) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// The user may have set it by an option or by a call, or have left it to Eisenstat and Walker's method.
+static PetscErrorCode FindWhoSetsLinearTolerance(VetchSolver *solver) {
+  PetscReal tolerance;
+  PetscBool forcing;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPGetTolerances(solver->ksp, &tolerance, NULL, NULL, NULL));
+  PetscCall(SNESKSPGetUseEW(solver->snes, &forcing));
+  solver->fixed_linear_tolerance = (PetscBool)(tolerance != UNSET_TOLERANCE || forcing);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 // Blames the cell with the largest residual.
 static PetscErrorCode Blame(VetchSolver *solver, VetchFault *fault) {
   const PetscInt      n = solver->system->grid->block_cells;
@@ -385,10 +396,14 @@ PetscErrorCode VetchSolverStep(VetchSolver *solver, PetscBool lagged, VetchFault
   solver->stage = 0;
   solver->unresolved = PETSC_FALSE;
   PetscCall(PrepareLinearSolver(solver));
+  PetscCall(FindWhoSetsLinearTolerance(solver));
 
   PetscCall(SetClock(solver->ts, sys->step));
   PetscCall(KSPGetTotalIterations(solver->ksp, &before));
-  PetscCall(TSStep(solver->ts));
+  const PetscErrorCode error = TSStep(solver->ts);
+  if (!solver->fixed_linear_tolerance)
+    PetscCall(KSPSetTolerances(solver->ksp, UNSET_TOLERANCE, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+  PetscCall(error);
   PetscCall(KSPGetTotalIterations(solver->ksp, &after));
   solver->linear_iterations += after - before;
   solver->point_state = VETCH_POINT_NONE;

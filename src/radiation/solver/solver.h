@@ -31,7 +31,7 @@ typedef struct {
   KSP           ksp;
   PC            carrier;  // of Vetch's own type; it stands in for the user's PC during a step of the balanced flux
   VetchSystem  *system;
-  PetscBool     fixed_linear_tolerance;  // the user has chosen one
+  PetscBool     fixed_linear_tolerance;  // the user has chosen one, for this step
   PetscInt64    nonlinear_iterations, linear_iterations;
   PetscLogEvent linearize_event;
 
