@@ -47,6 +47,16 @@ def test_true_residual_meets_the_tolerance(vetch, tolerance, ranks):
     assert tolerance / 1e3 < float(ratios[-1]) < 1.1 * tolerance
 
 
+@pytest.mark.parametrize("solver", ["newton", "picard"])
+def test_a_stalled_solve_says_so_and_the_step_goes_on(vetch, default, solver):
+    """No residual in double precision falls by 1e30."""
+    run = vetch(*PATCH, f"-options_file petsc-options/{solver}.opts -snes_rtol 1e-11 -ksp_rtol 1e-30",
+                "-ksp_converged_reason")
+    assert set(re.findall(r"Linear .*due to (\w+)", run.output)) == {"DIVERGED_BREAKDOWN"}
+    assert run.summary["rejected_steps"] == 0
+    assert distance(default, run, "rad_energy") < 1e-9
+
+
 @pytest.mark.parametrize("ranks", [1, 2])
 @pytest.mark.parametrize("tolerance", [1e-6, 1e-9])
 def test_a_front_in_darkness_needs_no_second_try(vetch, tolerance, ranks):

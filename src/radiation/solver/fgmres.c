@@ -25,6 +25,7 @@ typedef struct {
   Direction    *directions;
   PetscReal    *sums;
   KSP           precise;  // while it finishes a solve
+  bool          stalled;  // the last solve ended because rounding kept its residual from falling
   PetscLogEvent event;
 } Krylov;
 
@@ -339,7 +340,9 @@ static PetscErrorCode Solve(KSP ksp) {
     PetscCall(VecNorm(residual, NORM_2, &norm));
     if (ksp->its == 0) PetscCall(Report(ksp, norm));
     else PetscCall(ksp->converged(ksp, ksp->its, ksp->rnorm = norm, &ksp->reason, ksp->cnvP));
-    if (!ksp->reason && (norm == 0 || norm > promised)) ksp->reason = KSP_CONVERGED_HAPPY_BREAKDOWN;
+    if (!ksp->reason && norm == 0) ksp->reason = KSP_CONVERGED_ATOL;
+    k->stalled = !ksp->reason && norm > promised;
+    if (k->stalled) ksp->reason = KSP_DIVERGED_BREAKDOWN;  // as in PETSc's GMRES, if a restart belies its estimate
     if (!ksp->reason) PetscCall(Iterate(ksp, residual, norm, from_zero && k->system->proposed, &spent));
     promised = spent ? norm / 2 : INFINITY;  // if it has not, double precision is spent too
     if (!from_zero) PetscCall(DMRestoreGlobalVector(k->system->dm, &residual));
@@ -425,6 +428,13 @@ PetscErrorCode VetchKrylovSetSystem(KSP ksp, VetchSystem *system) {
   if (!ours) PetscFunctionReturn(PETSC_SUCCESS);
   if (((Krylov *)ksp->data)->system != system) PetscCall(Reset(ksp));
   ((Krylov *)ksp->data)->system = system;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VetchKrylovHasStalled(KSP ksp, PetscBool *stalled) {
+  PetscFunctionBeginUser;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, VETCH_KSP_TYPE, stalled));
+  if (*stalled) *stalled = (PetscBool)((Krylov *)ksp->data)->stalled;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

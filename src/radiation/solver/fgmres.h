@@ -8,6 +8,9 @@
 #define VETCH_KSP_TYPE "vetch"
 
 PETSC_INTERN PetscErrorCode VetchKrylovRegister(void);
+// Whether the last solve ended short of its tolerance because rounding kept the residual from falling. Its reason is
+// then KSP_DIVERGED_BREAKDOWN, but its solution is the best that it found. False for a KSP of another type.
+PETSC_INTERN PetscErrorCode VetchKrylovHasStalled(KSP ksp, PetscBool *stalled);
 // These do nothing to a KSP of another type.
 PETSC_INTERN PetscErrorCode VetchKrylovSetFromOptions(KSP ksp);
 // The system's Jacobian and multigrid stand in for the KSP's operator and PC.

@@ -1,4 +1,7 @@
 // The nonlinear iteration: what happens at each new iterate, when it stops, and the Picard sweep.
+#include <petsc/private/snesimpl.h>
+
+#include "radiation/solver/fgmres.h"
 #include "radiation/solver/solver.h"
 
 #define ROUNDING 2e-15       // a residual that is all rounding
@@ -133,6 +136,17 @@ static void WatchProgress(VetchSolver *solver, PetscInt iteration, SNESConverged
   if (!*reason && !sys->lagged && iteration - solver->best_iteration >= PATIENCE) *reason = SNES_DIVERGED_LOCAL_MIN;
 }
 
+// A linear solve that rounding has stalled still gives a good correction, and the nonlinear residual shows whether it
+// was good enough. So it does not count towards the failures after which Newton's method gives up.
+static PetscErrorCode ExcuseStall(const VetchSolver *solver) {
+  PetscBool stalled;
+
+  PetscFunctionBeginUser;
+  PetscCall(VetchKrylovHasStalled(solver->ksp, &stalled));
+  if (stalled && solver->snes->numLinearSolveFailures > 0) solver->snes->numLinearSolveFailures--;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 // A method with no line search and no sweep never moves the point, and is judged by its own norm.
 static PetscErrorCode TestConvergence(SNES snes, PetscInt iteration, PetscReal xnorm, PetscReal snorm, PetscReal fnorm,
                                       SNESConvergedReason *reason, void *ctx) {
@@ -140,6 +154,7 @@ static PetscErrorCode TestConvergence(SNES snes, PetscInt iteration, PetscReal x
 
   PetscFunctionBeginUser;
   (void)snes, (void)xnorm, (void)snorm;
+  PetscCall(ExcuseStall(solver));
   PetscCall(Judge(
       solver, solver->point_is_new || iteration == 0 ? solver->progress : (VetchProgress){.residual = fnorm}, reason));
   if (solver->point_is_new) WatchProgress(solver, iteration, reason);
@@ -205,6 +220,7 @@ static PetscErrorCode Sweep(SNES inner, Vec x) {
   Mat                 P;
   SNESConvergedReason reason;
   KSPConvergedReason  linear;
+  PetscBool           stalled;
 
   PetscFunctionBeginUser;
   PetscCall(SNESShellGetContext(inner, &solver));
@@ -219,7 +235,9 @@ static PetscErrorCode Sweep(SNES inner, Vec x) {
     PetscCall(KSPSolve(solver->ksp, solver->residual, x));
     PetscCall(VecAYPX(x, -1, start));
     PetscCall(KSPGetConvergedReason(solver->ksp, &linear));
-    if (linear < 0 && linear != KSP_DIVERGED_ITS) PetscCall(SNESSetConvergedReason(inner, SNES_DIVERGED_LINEAR_SOLVE));
+    PetscCall(VetchKrylovHasStalled(solver->ksp, &stalled));
+    if (linear < 0 && linear != KSP_DIVERGED_ITS && !stalled)
+      PetscCall(SNESSetConvergedReason(inner, SNES_DIVERGED_LINEAR_SOLVE));
   }
   PetscCall(DMRestoreGlobalVector(solver->system->dm, &start));
   PetscFunctionReturn(PETSC_SUCCESS);
