@@ -28,6 +28,7 @@ static void MeasureBox(VetchDirect direct) {
     volume *= direct->cell[axis];
     longest = PetscMax(longest, direct->cell[axis]);
   }
+  direct->longest_edge = longest;
   direct->resolution = spec->dim == 3 ? sqrt(volume / longest) : volume / longest;  // that of the smallest face
 }
 
@@ -65,7 +66,8 @@ static PetscErrorCode TraceRound(VetchDirect direct, const VetchSource sources[]
     while (pending->count == 0 && *launched < last) PetscCall(VetchDirectLaunch(direct, &sources[(*launched)++]));
     if (pending->count == 0) break;
     Ray ray = pending->rays[--pending->count];
-    PetscCall(ray.block < 0 ? VetchDirectApproach(direct, &ray) : VetchDirectWalk(direct, &ray));
+    if (ray.block == RAY_GOING_HOME) PetscCall(VetchDirectSettlePush(direct, &ray));
+    else PetscCall(ray.block < 0 ? VetchDirectApproach(direct, &ray) : VetchDirectWalk(direct, &ray));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -81,6 +83,34 @@ static PetscErrorCode TraceAll(VetchDirect direct, const VetchDirectStep *step) 
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &backlog, 1, MPIU_INT64, MPI_MAX, direct->comm));
   }
   PetscCall(VetchDirectFreeQueues(direct));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindWhetherGasMoves(VetchDirect direct, bool *moves) {
+  const VetchGrid *grid = direct->grid;
+
+  PetscFunctionBeginUser;
+  *moves = direct->dt > 0;
+  for (PetscInt b = 0; b < grid->num_blocks && !*moves; b++) {
+    const PetscReal *momentum = direct->gas[1] + VetchFieldOffset(grid, VETCH_GAS_FIELDS, b, VETCH_GAS_MOMENTUM);
+    for (PetscInt i = 0; i < grid->spec.dim * grid->block_cells; i++) *moves |= momentum[i] != 0;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, moves, 1, MPI_C_BOOL, MPI_LOR, direct->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// The work of a push depends on the whole force on its cell, so the rays that carry one are followed a second time.
+static PetscErrorCode TraceWork(VetchDirect direct, const VetchDirectStep *step) {
+  const Vec gas[2] = {step->dt > 0 ? step->gas_before : step->gas, step->gas};
+  bool      moves = false;
+
+  PetscFunctionBeginUser;
+  direct->dt = step->dt;
+  for (int i = 0; i < 2; i++) PetscCall(VecGetArrayRead(gas[i], &direct->gas[i]));
+  PetscCall(FindWhetherGasMoves(direct, &moves));
+  if (moves) PetscCall(TraceAll(direct, step));
+  for (int i = 0; i < 2; i++) PetscCall(VecRestoreArrayRead(gas[i], &direct->gas[i]));
+  direct->gas[0] = direct->gas[1] = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -118,6 +148,7 @@ PetscErrorCode VetchDirectTrace(VetchDirect direct, const VetchDirectStep *step,
   if (step->lean) PetscCall(VecGetArray(step->lean, &direct->lean));
   direct->escaped = 0;
   PetscCall(TraceAll(direct, step));
+  if (step->gas) PetscCall(TraceWork(direct, step));
   PetscCall(ConvertDeposits(direct, &absorbed));
   if (step->lean) PetscCall(VecRestoreArray(step->lean, &direct->lean));
   direct->lean = NULL;

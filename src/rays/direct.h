@@ -27,6 +27,11 @@ typedef struct {
   // Out, and may be NULL. Per axis, the heating by light that entered an opaque cell across that axis, weighted by
   // where it was absorbed: 1 on the upper face, -1 on the lower, and 0 from the cell's middle on.
   Vec lean;
+  // The gas that is pushed, or NULL if it stays at rest. The push of light absorbed within 1.5 cells of its source
+  // acts further out, and the energy for its work goes with it, as part of the heating.
+  Vec       gas;
+  PetscReal dt;          // for which the force accelerates the gas; 0 if its velocity is held
+  Vec       gas_before;  // the gas at the start of that time, if it is not 0
 } VetchDirectStep;
 
 // Where the light went, in erg/s over all ranks. Each has its own sum, and together they equal the luminosity.

@@ -3,11 +3,16 @@
 #ifndef VETCH_RAYS_DIRECT_IMPL_H
 #define VETCH_RAYS_DIRECT_IMPL_H
 
+#include <stdbool.h>
+
 #include "physics/fields.h"
 #include "rays/direct.h"
 
+// A ray ends where this share of its light is left.
+static const PetscReal last_share = 1e-15;
+
 // Values of Ray.block besides an index
-enum { RAY_OUTSIDE = -1, RAY_AT_ENTRY = -2 };
+enum { RAY_OUTSIDE = -1, RAY_AT_ENTRY = -2, RAY_GOING_HOME = -3 };
 
 // A patch of sky. The sky is a cube, each face cut into quadrants and each of those into 2^level pixels along an edge.
 // On a 2D mesh pixels divide the azimuth alone and each has a fixed inclination; on a 1D mesh they never split.
@@ -15,6 +20,22 @@ typedef struct {
   PetscInt64 index[2];  // from the face's centre, along the axes that follow `axis` cyclically
   int        level, axis, inclination;
 } Pixel;
+
+// The push that a ray carries away from its source; see direct_push.c. Powers are in erg/s, and a push is given as the
+// power of the light that brought it.
+typedef struct {
+  PetscReal emitted;  // the ray's power if nothing absorbed it
+  PetscReal light;    // what is left of that, while the ray is in the core
+  PetscReal radius;   // of the core, cm; 0 until the ray has left it
+  PetscReal held;     // the push that it has taken up and not yet given
+  PetscReal work;     // of the push that it has given
+  // The cell of the core that has absorbed the most of the ray
+  struct {
+    PetscReal   absorbed, heading[3];
+    size_t      offset;  // in the deposits
+    PetscMPIInt rank;
+  } home;
+} Push;
 
 // The ray is at origin + distance / pace. Distances are in cm, and leave out any motion along unused axes.
 typedef struct {
@@ -25,6 +46,7 @@ typedef struct {
   PetscReal horizon[2];          // the two shortest distances at which the source's images take over
   PetscReal lap_end;             // the distance at which a ray that goes round in the box is next hurried on
   Pixel     pixel;
+  Push      push;
   PetscInt  block;    // on the rank that holds the ray
   PetscBool placed;   // if not, the ray is new and may not have reached its block yet
   PetscBool hurried;  // it no longer points away from its origin, and so cannot split
@@ -52,16 +74,20 @@ struct _n_VetchDirect {
   // These belong to the present mesh.
   DM               dm;
   const VetchGrid *grid;
-  PetscReal        cell[3];     // a base cell's edges, cm
-  PetscReal        diagonal;    // of the box, cm
-  PetscReal        resolution;  // the width that rays must resolve in a base cell, cm
-  PetscBool        loops[3];    // light cannot leave along this axis
+  PetscReal        cell[3];       // a base cell's edges, cm
+  PetscReal        diagonal;      // of the box, cm
+  PetscReal        resolution;    // the width that rays must resolve in a base cell, cm
+  PetscReal        longest_edge;  // of a base cell, cm
+  PetscBool        loops[3];      // light cannot leave along this axis
   Inclinations     inclinations;
   // These belong to the present trace.
   const PetscReal *absorption;
   PetscReal       *lean;     // laid out as a vector, or NULL
   PetscReal       *deposit;  // [block][cell][VetchRateField]: absorbed power, and that times the heading
   long double      escaped;
+  // While the rays are traced again for the work of their push: the gas at the step's start and end, and its length
+  const PetscReal *gas[2];
+  PetscReal        dt;
   RayList          pending, *outboxes;
   int              num_outboxes;
 };
@@ -79,6 +105,11 @@ static inline void MirrorRay(Ray *ray, int axis, PetscReal plane) {
   ray->pace[axis] *= -1;
   ray->heading[axis] *= -1;
 }
+
+static inline bool RayCarriesPush(const Ray *ray) { return ray->push.radius == 0 || ray->push.held > 0; }
+
+// If so, rays bear no light and leave the force as it is.
+static inline bool IsTracingWork(VetchDirect direct) { return direct->gas[0]; }
 
 // direct_sky.c
 PETSC_INTERN PetscErrorCode VetchDirectSetInclinations(int dim, Inclinations *inclinations);
@@ -99,6 +130,14 @@ PETSC_INTERN PetscErrorCode VetchDirectApproach(VetchDirect direct, Ray *ray);
 
 // direct_walk.c. Follows a ray until it ends, splits or leaves this rank.
 PETSC_INTERN PetscErrorCode VetchDirectWalk(VetchDirect direct, Ray *ray);
+
+// direct_push.c
+// Takes up and gives out push from the ray's distance to `end`, which must lie in its block. Does not move the ray.
+PETSC_INTERN void VetchDirectCarryPush(VetchDirect direct, Ray *ray, PetscReal end);
+// For a ray that has ended or is going home: gives its home cell the push that it still holds, or the cost of its work.
+PETSC_INTERN PetscErrorCode VetchDirectSettlePush(VetchDirect direct, Ray *ray);
+// Leaves a ray's child its share of its parent's push.
+PETSC_INTERN void VetchDirectSharePush(Push *push, PetscReal share);
 
 // direct_mail.c. Queues a ray here or for another rank.
 PETSC_INTERN PetscErrorCode VetchDirectPost(VetchDirect direct, const Ray *ray, PetscMPIInt rank);

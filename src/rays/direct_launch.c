@@ -1,8 +1,6 @@
 // How rays get from their source to their first block.
 #include "rays/direct_impl.h"
 
-// A ray ends where this share of its light is left.
-static const PetscReal last_share = 1e-15;
 // Light that goes round in the box is followed exactly for this many diagonals.
 static const PetscReal exact_diagonals = 2;
 
@@ -131,7 +129,8 @@ PetscErrorCode VetchDirectLaunch(VetchDirect direct, const VetchSource *source) 
 
   PetscFunctionBeginUser;
   if (source->luminosity == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  ray.power = source->luminosity;
+  ray.power = IsTracingWork(direct) ? 0 : source->luminosity;
+  ray.push = (Push){.emitted = source->luminosity, .light = source->luminosity};
   ray.last_power = last_share * ray.power;
   for (int axis = 0; axis < grid->spec.dim; axis++) {
     const PetscReal x = ray.origin[axis] = PlaceSource(direct, source, axis);

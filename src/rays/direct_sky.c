@@ -76,6 +76,7 @@ static PetscErrorCode QueueShare(VetchDirect direct, Ray ray, Pixel pixel, Petsc
   ray.pixel = pixel;
   ray.power *= share;
   ray.last_power *= share;
+  VetchDirectSharePush(&ray.push, share);
   ray.placed = PETSC_FALSE;
   Aim(direct, &ray);
   PetscCall(VetchDirectPost(direct, &ray, direct->grid->rank));

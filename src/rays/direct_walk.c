@@ -1,60 +1,9 @@
 // A ray's way through the cells of a block, and from block to block.
-#include "rays/direct_impl.h"
+#include "rays/direct_cells.h"
 
 // Light that goes round in a thin box would take for ever. So each further lap, of half a diagonal, stands for this
 // many times the path of the lap before, until the light is absorbed, has left, or the box has proved transparent.
 static const PetscReal hurry = 8, most_stretch = 1e15, hurried_last_share = 1e-4;
-
-// A block, in base cells.
-typedef struct {
-  PetscReal lower[3], upper[3], width;  // the last of one cell
-} Extent;
-
-static Extent ExtentOf(const VetchGrid *grid, const VetchBlock *block) {
-  Extent extent = {.width = 1.0 / (1 << block->level)};
-  for (int axis = 0; axis < 3; axis++) {
-    extent.lower[axis] = (PetscReal)block->index[axis] * grid->spec.block[axis] * extent.width;
-    extent.upper[axis] = extent.lower[axis] + grid->spec.block[axis] * extent.width;
-  }
-  return extent;
-}
-
-static const PetscReal thin_depth = 0.18;
-
-// 1 - exp(-tau). The series is good to 3e-7 of that, and its error does not touch conservation.
-static inline PetscReal AbsorbedShare(PetscReal tau) {
-  if (tau > thin_depth) return 1 - exp(-tau);
-  const PetscReal tau2 = tau * tau;
-  return tau + tau2 * ((tau * (1.0 / 6) - 0.5) + tau2 * (tau * (1.0 / 120) - 1.0 / 24));
-}
-
-// A ray's progress along one axis of a block (Amanatides and Woo 1987).
-typedef struct {
-  PetscReal next;         // the distance to the next face of a cell
-  PetscReal interval[2];  // 0, and the distance between faces
-  ptrdiff_t step;         // in the block's array
-} Stride;
-
-// Also adds the ray's place along this axis to *cell.
-static inline Stride StrideAlong(const VetchMeshSpec *spec, const Extent *extent, const Ray *ray, int axis,
-                                 ptrdiff_t *cell) {
-  if (axis >= spec->dim) return (Stride){.next = INFINITY};
-  const ptrdiff_t step = axis == 0 ? 1 : axis == 1 ? spec->block[0] : spec->block[0] * spec->block[1];
-  const PetscReal place = (RayPosition(ray, axis) - extent->lower[axis]) / extent->width;
-  const int       i = (int)PetscClipInterval(place, 0, spec->block[axis] - 1), forward = ray->pace[axis] > 0;
-  *cell += i * step;
-  const PetscReal next = RayDistanceTo(ray, axis, extent->lower[axis] + (i + forward) * extent->width);
-  return (Stride){.next = PetscMax(next, ray->distance),
-                  .interval = {0, fabs(ray->pace[axis]) * extent->width},
-                  .step = forward ? step : -step};
-}
-
-// Which axis comes next cannot be predicted, so this has no branch.
-static inline ptrdiff_t StepIfDue(Stride *stride, PetscReal distance) {
-  const ptrdiff_t due = stride->next <= distance;
-  stride->next += stride->interval[due];
-  return -due & stride->step;
-}
 
 static inline void Deposit(PetscReal *restrict cell, const PetscReal *restrict share, PetscReal power) {
 #pragma omp        simd
@@ -85,12 +34,11 @@ static void Absorb(VetchDirect direct, const Extent *extent, Ray *ray, PetscReal
   PetscReal           *deposit = direct->deposit + VetchFieldOffset(grid, VETCH_RATE_FIELDS, ray->block, 0);
   const PetscReal      share[VETCH_RATE_FIELDS] = {1, ray->heading[0], ray->heading[1], ray->heading[2]};
   const PetscReal      stretch = ray->stretch, last_power = ray->last_power;
-  // Rounding in the strides must not carry the ray past the block's last cell.
-  const PetscReal near_end = end * (1 - (spec->block[0] + spec->block[1] + spec->block[2] + 8) * PETSC_MACHINE_EPSILON);
-  PetscReal       distance = ray->distance, power = ray->power;
-  ptrdiff_t       c = 0;
-  Stride          x = StrideAlong(spec, extent, ray, 0, &c), y = StrideAlong(spec, extent, ray, 1, &c);
-  Stride          z = StrideAlong(spec, extent, ray, 2, &c);
+  const PetscReal      near_end = NearEnd(spec, end);
+  PetscReal            distance = ray->distance, power = ray->power;
+  ptrdiff_t            c = 0;
+  Stride               x = StrideAlong(spec, extent, ray, 0, &c), y = StrideAlong(spec, extent, ray, 1, &c);
+  Stride               z = StrideAlong(spec, extent, ray, 2, &c);
 
   for (;;) {
     const PetscReal next = PetscMin(PetscMin(x.next, y.next), PetscMin(z.next, end));
@@ -106,9 +54,16 @@ static void Absorb(VetchDirect direct, const Extent *extent, Ray *ray, PetscReal
     c += StepIfDue(&x, next) + StepIfDue(&y, next) + StepIfDue(&z, next);
   }
   if (power < last_power) Deposit(deposit + c * VETCH_RATE_FIELDS, share, power);
-  ray->distance = end;
   ray->power = power < last_power ? 0 : power;
 }
+
+static void Advance(VetchDirect direct, const Extent *extent, Ray *ray, PetscReal end) {
+  if (RayCarriesPush(ray)) VetchDirectCarryPush(direct, ray, end);
+  if (ray->power > 0) Absorb(direct, extent, ray, end);
+  ray->distance = end;
+}
+
+static bool IsAlive(const Ray *ray) { return ray->power > 0 || RayCarriesPush(ray); }
 
 // Speeds up both the absorption and the drift towards open faces, which is exact if the gas is uniform along the loop.
 static void Hurry(VetchDirect direct, Ray *ray) {
@@ -183,7 +138,7 @@ PetscErrorCode VetchDirectWalk(VetchDirect direct, Ray *ray) {
   PetscMPIInt      rank = grid->rank;
 
   PetscFunctionBeginUser;
-  while (rank == grid->rank && ray->power > 0) {
+  while (rank == grid->rank && IsAlive(ray)) {
     const VetchBlock *block = &grid->blocks[ray->block];
     const Extent      extent = ExtentOf(grid, block);
     const int         behind = FindShortfall(grid->spec.dim, &extent, ray);
@@ -195,18 +150,18 @@ PetscErrorCode VetchDirectWalk(VetchDirect direct, Ray *ray) {
     const int       exit = FindExit(grid->spec.dim, &extent, ray, &leave);
     const PetscReal split = VetchDirectSplitDistance(direct, ray, block->level);
     const PetscReal end = PetscMin(leave, PetscMin(split, ray->lap_end));
-    if (end > ray->distance) Absorb(direct, &extent, ray, end);
+    if (end > ray->distance) Advance(direct, &extent, ray, end);
     if (leave <= ray->distance) {
       rank = CrossFace(direct, &extent, ray, exit, ray->pace[exit] > 0);
     } else if (split > ray->distance) {
       Hurry(direct, ray);
       if (ray->stretch > most_stretch) rank = -1;
-    } else if (ray->power > 0) {
+    } else if (IsAlive(ray)) {
       PetscCall(VetchDirectSplit(direct, ray));
       PetscFunctionReturn(PETSC_SUCCESS);
     }
   }
   if (rank < 0) direct->escaped += ray->power;
-  else if (ray->power > 0) PetscCall(VetchDirectPost(direct, ray, rank));
+  PetscCall(rank >= 0 && IsAlive(ray) ? VetchDirectPost(direct, ray, rank) : VetchDirectSettlePush(direct, ray));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

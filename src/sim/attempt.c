@@ -171,7 +171,7 @@ static PetscErrorCode Radiate(Vetch vetch, VetchAttempt *attempt, Setback *setba
 
   PetscFunctionBeginUser;
   if (!attempt->steady)
-    VetchCallTimed(vetch, VETCH_TIMER_SOURCES, VetchUpdateSources(vetch, t + dt / 2, &attempt->ok, &attempt->why));
+    VetchCallTimed(vetch, VETCH_TIMER_SOURCES, VetchUpdateSources(vetch, t + dt / 2, dt, &attempt->ok, &attempt->why));
   attempt->ok = VetchComplaintShare(vetch->comm, attempt->ok, &attempt->why);
   if (!attempt->ok) PetscFunctionReturn(PETSC_SUCCESS);
   if (traces) VetchCallTimed(vetch, VETCH_TIMER_RAYS, Trace(vetch, t + dt, dt));

@@ -31,13 +31,16 @@ static bool AskForSources(Vetch vetch, PetscReal t, VetchComplaint *why) {
   return true;
 }
 
-static PetscErrorCode TraceDirectLight(Vetch vetch, PetscReal t, bool *ok, VetchComplaint *why) {
+static PetscErrorCode TraceDirectLight(Vetch vetch, PetscReal t, PetscReal dt, bool *ok, VetchComplaint *why) {
   const VetchGrid      *grid = vetch->grid;
   const VetchDirectStep step = {.num_sources = vetch->num_sources,
                                 .sources = vetch->sources,
                                 .absorption = vetch->opacity,
                                 .rates = vetch->direct_rates,
-                                .lean = vetch->direct_lean};
+                                .lean = vetch->direct_lean,
+                                .gas = vetch->now.gas,
+                                .dt = vetch->settings.physics.hydro ? dt : 0,
+                                .gas_before = vetch->before.gas};
   PetscReal            *absorption;
 
   PetscFunctionBeginUser;
@@ -60,10 +63,10 @@ static PetscErrorCode TraceDirectLight(Vetch vetch, PetscReal t, bool *ok, Vetch
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchUpdateSources(Vetch vetch, PetscReal t, bool *ok, VetchComplaint *why) {
+PetscErrorCode VetchUpdateSources(Vetch vetch, PetscReal t, PetscReal dt, bool *ok, VetchComplaint *why) {
   PetscFunctionBeginUser;
   if (vetch->settings.physics.emission.uses & VETCH_USES_TIME) PetscCall(VetchFillEmission(vetch, t, ok, why));
-  if (vetch->direct && !vetch->direct_is_current) PetscCall(TraceDirectLight(vetch, t, ok, why));
+  if (vetch->direct && !vetch->direct_is_current) PetscCall(TraceDirectLight(vetch, t, dt, ok, why));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -210,7 +210,7 @@ static PetscErrorCode SetUpFresh(Vetch vetch) {
   PetscCall(VetchPrepareStages(vetch));
   if (vetch->settings.physics.radiation) {
     PetscCall(VetchFillExtinction(vetch, 0, &ok, &why));
-    PetscCall(VetchUpdateSources(vetch, 0, &ok, &why));
+    PetscCall(VetchUpdateSources(vetch, 0, 0, &ok, &why));
     VetchCheckInput(vetch, ok, &why);
   }
   if (vetch->rays) {

@@ -269,8 +269,9 @@ PETSC_INTERN PetscErrorCode VetchWarnOffTable(Vetch vetch);
 
 // ---- light.c ----
 
-// Brings the emission and the direct light to time t. Bad values on this rank clear *ok.
-PETSC_INTERN PetscErrorCode VetchUpdateSources(Vetch vetch, PetscReal t, bool *ok, VetchComplaint *why);
+// Brings the emission and the direct light to time t, the middle of a step of length dt; dt is 0 outside a step. Bad
+// values on this rank clear *ok.
+PETSC_INTERN PetscErrorCode VetchUpdateSources(Vetch vetch, PetscReal t, PetscReal dt, bool *ok, VetchComplaint *why);
 // Not collective. What the rays meet at time t, which ends a step of length dt from the present state; dt may be 0.
 PETSC_INTERN PetscErrorCode VetchFillMedium(Vetch vetch, PetscReal t, PetscReal dt, VetchRaysMedium *medium);
 // Finds the closure of that medium, with the directions that belong to the counter.

@@ -174,7 +174,7 @@ static PetscErrorCode Iterate(Vetch vetch, Search *search) {
 
   PetscFunctionBeginUser;
   attempt->dt = search->step * search->crossing_time;
-  VetchCallTimed(vetch, VETCH_TIMER_SOURCES, VetchUpdateSources(vetch, vetch->progress.time, &ok, &attempt->why));
+  VetchCallTimed(vetch, VETCH_TIMER_SOURCES, VetchUpdateSources(vetch, vetch->progress.time, 0, &ok, &attempt->why));
   if (!VetchComplaintShare(vetch->comm, ok, &attempt->why)) PetscCall(VetchFail(vetch, "%s", attempt->why.text));
   if (vetch->rays) VetchCallTimed(vetch, VETCH_TIMER_RAYS, TraceRotations(vetch, attempt->dt, search->rotations));
   PetscCall(VetchAttemptStep(vetch, attempt));

@@ -1,55 +1,7 @@
 // The point-source tracer against conservation, symmetry and the exact fields of uniform media.
 #include <gsl/gsl_sf_expint.h>
 
-#include "forests.h"
-#include "physics/fields.h"
-#include "rays/direct.h"
-
-// A finished trace, with the rates open for reading.
-typedef struct {
-  DM                dm;
-  const VetchGrid  *grid;
-  Vec               vec;
-  const PetscReal  *rates;
-  VetchDirectBudget budget;
-} Light;
-
-// Periodic where the mesh is, with mirrors on the faces whose bits are set, and open elsewhere.
-static VetchDirectModel ModelFor(const VetchMeshSpec *spec, int mirrors) {
-  VetchDirectModel model = {0};
-  for (int face = 0; face < 6; face++) {
-    const VetchBoundaryType closed = mirrors >> face & 1 ? VETCH_BC_REFLECT : VETCH_BC_VACUUM;
-    model.boundaries.type[face] = spec->periodic[face / 2] ? VETCH_BC_PERIODIC : closed;
-  }
-  return model;
-}
-
-// Takes over the mesh.
-static Light Shine(DM dm, int mirrors, FieldFunction absorption, PetscInt count, const VetchSource sources[]) {
-  Light                  light = {.dm = dm, .grid = GridOf(dm)};
-  const VetchDirectModel model = ModelFor(&light.grid->spec, mirrors);
-  VetchDirectStep        step = {count, sources, SampleField(dm, 1, absorption), NULL, NULL};
-  VetchDirect            direct;
-  assert_ok(VetchMeshCreateVector(dm, VETCH_RATE_FIELDS, &light.vec));
-  step.rates = light.vec;
-  assert_ok(VetchDirectCreate(light.grid->comm, &model, &direct));
-  assert_ok(VetchDirectSetMesh(direct, dm));
-  assert_ok(VetchDirectTrace(direct, &step, &light.budget));
-  assert_ok(VetchDirectDestroy(&direct));
-  assert_ok(VecDestroy(&step.absorption));
-  assert_ok(VecGetArrayRead(light.vec, &light.rates));
-  return light;
-}
-
-static void Release(Light *light) {
-  assert_ok(VecRestoreArrayRead(light->vec, &light->rates));
-  assert_ok(VecDestroy(&light->vec));
-  assert_ok(DMDestroy(&light->dm));
-}
-
-static double RateAt(const Light *light, PetscInt block, PetscInt cell, int field) {
-  return light->rates[VetchFieldOffset(light->grid, VETCH_RATE_FIELDS, block, field) + cell];
-}
+#include "starlit_box.h"
 
 // The exact rate at x, or NaN where it is not to be compared.
 typedef double (*ExactRate)(const VetchSource *source, const PetscReal x[3]);
@@ -73,13 +25,6 @@ static double RelativeError(const Light *light, int field, const VetchSource *so
 static double Uniform(int field, const PetscReal x[3]) { return (void)field, (void)x, 1; }
 static double Thin(int field, const PetscReal x[3]) { return 1e-9 * Uniform(field, x); }
 static double Transparent(int field, const PetscReal x[3]) { return 0 * Uniform(field, x); }
-static double Patchy(int field, const PetscReal x[3]) {
-  return RandomAt(field, x) < 0.2 ? 0 : pow(10, 3 - 5 * RandomAt(7, x));
-}
-
-static double DistanceFrom(const VetchSource *source, const PetscReal x[3]) {
-  return hypot(hypot(x[0] - source->x[0], x[1] - source->x[1]), x[2] - source->x[2]);
-}
 
 // Sources in the open, on a corner of blocks, on the box's corner, just outside it and far away.
 static int PlaceSources(const VetchMeshSpec *spec, VetchSource sources[5]) {
