@@ -127,3 +127,14 @@ def test_the_push_follows_the_shell_that_it_sweeps_up(shine):
     cells = run.final
     assert distance(cells, source)[np.argmax(cells["density"])] > 4 * CELL
     assert momenta(cells, source, 2)[0] == pytest.approx(np.pi / 4 * 1e22 * 1.5e11 / C, rel=0.1)
+
+
+@pytest.mark.parametrize("place", [0, 0.5 * CELL])
+def test_trapped_light_pushes_by_the_optical_depth_to_within_a_cell(shine, place):
+    """In equilibrium the whole luminosity crosses each sphere, which gives the gas within it tau L / c."""
+    run = shine([(place, place, place, 1e36)], CLOUD, COLD, "-mesh_cells 16,16,16 -steady -ts_dt 1e6 -ts_max_steps 1",
+                "-opacity_planck 1e3 -opacity_rosseland 1e3")
+    inside = run.final[distance(run.final, [place] * 3) < 6 * CELL]
+    radius = np.cbrt(3 * inside["volume"].sum() / (4 * np.pi))
+    depth = momenta(inside, [place] * 3, 3)[0] / (1e36 * 1e6 / C)
+    assert 1e-14 * (radius - 1.1 * CELL) < depth < 1e-14 * radius

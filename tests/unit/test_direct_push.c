@@ -44,11 +44,11 @@ static Thrust ThrustAbout(const Light *light, const VetchSource *star) {
     for (PetscInt c = 0; c < light->grid->block_cells; c++) {
       PetscReal x[3];
       CenterOf(light->grid, b, c, x);
-      for (int axis = 0; axis < spec->dim; axis++)  // to the nearest periodic image
+      for (int axis = 0; axis < 3; axis++)  // to the nearest periodic image
         if (spec->periodic[axis])
           x[axis] = star->x[axis] + remainder(x[axis] - star->x[axis], spec->upper[axis] - spec->lower[axis]);
       const double r = DistanceFrom(star, x);
-      for (int axis = 0; axis < spec->dim; axis++) {
+      for (int axis = 0; axis < 3; axis++) {
         const double push = VETCH_C * RateAt(light, b, c, VETCH_RATE_FORCE + axis) * light->grid->blocks[b].cell_volume;
         sum.net[axis] += push;
         sum.radial += r > 0 ? push * (x[axis] - star->x[axis]) / r : 0;
