@@ -110,7 +110,8 @@ def test_the_star_pays_for_the_kinetic_energy_of_cold_gas(shine):
 def test_an_octant_is_pushed_as_the_whole_box_is(shine):
     place = np.array([0.3, 0, 0.6]) * CELL
     options = CLOUD, COLD, "-opacity_direct 30 -ts_dt 5e8 -ts_max_steps 2"
-    whole = shine([(*place * (x, 1, z), 2e37) for x in (-1, 1) for z in (-1, 1)], *options, "-mesh_cells 16,16,16").final
+    images = [(*place * (x, 1, z), 2e37) for x in (-1, 1) for z in (-1, 1)]
+    whole = shine(images, *options, "-mesh_cells 16,16,16").final
     part = shine([(*place, 1e37)], *options, "-mesh_cells 8,8,8 -mesh_lower 0",
                  *(f"-bc_{kind}_{axis}lo reflect" for kind in ("gas", "rad") for axis in "xyz")).final
     whole = whole[(whole["x"] > 0) & (whole["y"] > 0) & (whole["z"] > 0)]
