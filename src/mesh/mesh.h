@@ -85,12 +85,6 @@ PETSC_INTERN PetscErrorCode VetchMeshCreateVector(DM dm, PetscInt num_fields, Ve
 // periodic or not. A point on a face belongs to the block above it, or at the box's upper edge to the one below.
 PETSC_INTERN PetscErrorCode VetchMeshLocate(DM dm, const PetscReal x[3], VetchBlockRef *owner);
 
-static inline PetscReal VetchShortestSide(const VetchMeshSpec *spec) {
-  PetscReal shortest = spec->upper[0] - spec->lower[0];
-  for (int axis = 1; axis < spec->dim; axis++) shortest = PetscMin(shortest, spec->upper[axis] - spec->lower[axis]);
-  return shortest;
-}
-
 static inline PetscReal VetchLongestSide(const VetchMeshSpec *spec) {
   PetscReal longest = 0;
   for (int axis = 0; axis < spec->dim; axis++) longest = PetscMax(longest, spec->upper[axis] - spec->lower[axis]);

@@ -181,7 +181,17 @@ static void BlockClosure(const VetchClosureSettings *settings, PetscInt cells, c
   }
 }
 
-static PetscErrorCode MoveClosure(Vetch vetch, PetscReal share) {
+// The M1 tensor lags the moments by a step. Like any explicit term, it starts to swing from cell to cell once light
+// crosses one or two cells in that time. In longer steps it therefore takes only this share of its change.
+static PetscReal StableShare(int dim, const VetchBlock *block, PetscReal dt) {
+  const PetscReal safe_cells = 1.5, least_share = 0.2;
+  PetscReal       width = INFINITY;
+  for (int axis = 0; axis < dim; axis++) width = fmin(width, block->dx[axis]);
+  return VETCH_C * dt > safe_cells * width ? fmax(safe_cells * width / (VETCH_C * dt), least_share) : 1;
+}
+
+// After a step of length dt, or all the way if that is 0.
+static PetscErrorCode MoveClosure(Vetch vetch, PetscReal dt) {
   const VetchGrid *grid = vetch->grid;
   const PetscReal *radiation;
   PetscReal       *closure;
@@ -192,22 +202,16 @@ static PetscErrorCode MoveClosure(Vetch vetch, PetscReal share) {
   PetscCall(VecGetArray(vetch->closure, &closure));
   for (PetscInt b = 0; b < grid->num_blocks; b++)
     BlockClosure(&vetch->settings.closure, grid->block_cells,
-                 radiation + VetchFieldOffset(grid, VETCH_RAD_FIELDS, b, 0), share,
+                 radiation + VetchFieldOffset(grid, VETCH_RAD_FIELDS, b, 0),
+                 StableShare(grid->spec.dim, &grid->blocks[b], dt),
                  closure + VetchFieldOffset(grid, VETCH_CLOSURE_FIELDS, b, 0));
   PetscCall(VecRestoreArray(vetch->closure, &closure));
   PetscCall(VecRestoreArrayRead(vetch->now.radiation, &radiation));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchSetLocalClosure(Vetch vetch) { return MoveClosure(vetch, 1); }
+PetscErrorCode VetchSetLocalClosure(Vetch vetch) { return MoveClosure(vetch, 0); }
 
-// If light runs across much of the box in one step, an M1 tensor that followed the moments at once would swing for
-// ever.
 PetscErrorCode VetchFollowMoments(Vetch vetch, PetscReal dt) {
-  const PetscReal safe_run = 0.1, least_share = 0.2;
-
-  if (vetch->settings.closure.choice != VETCH_CLOSURE_M1) return PETSC_SUCCESS;
-
-  return MoveClosure(
-      vetch, dt > 0 ? fmax(safe_run * VetchShortestSide(&vetch->settings.mesh) / (VETCH_C * dt), least_share) : 1);
+  return vetch->settings.closure.choice == VETCH_CLOSURE_M1 ? MoveClosure(vetch, dt) : PETSC_SUCCESS;
 }

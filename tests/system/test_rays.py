@@ -1,6 +1,7 @@
 """Whole runs with the VET closure against exact solutions of the transfer equation."""
 import numpy as np
 import pytest
+from ledgers import C
 
 from verify.cases.shadows import shadow_lag
 from verify.runs import read_figures
@@ -89,6 +90,23 @@ def test_m1_tensor_does_not_swing_in_long_steps_and_restarts_exactly(vetch):
     assert change.mean() < 0.03 and change.max() < 0.2
     resumed = vetch(*glow, "-ts_max_steps 60 -restart", before.folder / "final.h5")
     assert np.array_equal(resumed.final, last.final)
+
+
+def test_m1_tensor_does_not_swing_when_light_crosses_a_few_cells_of_a_large_box(vetch):
+    glow = ("-mesh_cells 48,48 -mesh_lower -1 -hydro 0 -init_density 1 -init_temperature 1 -rad_closure m1",
+            f"-opacity_planck 1 -opacity_rosseland 1 -rad_emission 1e6*exp(-r^2/0.1) -ts_dt {4.5 / 24 / C}")
+    before = vetch(*glow, "-ts_max_steps 63")
+    last = vetch(*glow, "-ts_max_steps 64 -restart", before.folder / "final.h5")
+    assert np.abs(last.final["rad_energy"] / before.final["rad_energy"] - 1).max() < 1
+
+
+def test_m1_pulse_does_not_depend_on_the_width_of_the_box(vetch):
+    pulse = ("-hydro 0 -init_density 1 -init_temperature 0 -opacity_planck 0 -opacity_rosseland 0 -bc_gas periodic",
+             f"-rad_closure m1 -init_rad_energy 1e-3+exp(-(x-0.5)^2/0.01) -ts_dt {3 / 64 / C} -ts_max_steps 8",
+             "-mesh_block 4 -snes_rtol 1e-10")
+    narrow, wide = (np.sort(vetch(*pulse, f"-mesh_cells 64,{rows} -mesh_upper 1,{rows / 64}").final, order=["y", "x"])
+                    for rows in (4, 64))
+    np.testing.assert_allclose(narrow["rad_energy"], wide["rad_energy"][:len(narrow)], rtol=1e-6)
 
 
 def test_moving_shadow_lags_only_when_traces_are_skipped(vetch):
