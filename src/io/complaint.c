@@ -14,6 +14,15 @@ void VetchComplaintSet(VetchComplaint *why, const char format[], ...) {
   *why = fresh;
 }
 
+void VetchComplaintAdd(VetchComplaint *list, const char format[], ...) {
+  if (*list->text) VetchComplaintSet(list, "%s ", list->text);
+  const size_t length = strlen(list->text);
+  va_list      arguments;
+  va_start(arguments, format);
+  vsnprintf(list->text + length, sizeof list->text - length, format, arguments);
+  va_end(arguments);
+}
+
 bool VetchComplaintShare(MPI_Comm comm, bool ok, VetchComplaint *why) {
   int rank, size;
   MPI_Comm_rank(comm, &rank);

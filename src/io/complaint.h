@@ -16,6 +16,9 @@ PETSC_INTERN void VetchComplaintSet(VetchComplaint *why, const char format[], ..
 // The same with the value false, for a parser to return. It is a macro so that compilers know that value.
 #define VetchComplain(why, ...) (VetchComplaintSet((why), __VA_ARGS__), false)
 
+// Appends a sentence, as to a list of warnings that starts empty.
+PETSC_INTERN void VetchComplaintAdd(VetchComplaint *list, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
+
 // Collective. If any rank is not ok, gives all ranks the complaint of the lowest such rank and returns false.
 PETSC_INTERN bool VetchComplaintShare(MPI_Comm comm, bool ok, VetchComplaint *why);
 

@@ -8,13 +8,14 @@ static const double max_entries = 0x1p39;  // 8192^3
 
 // Axes are in the order x, y, z here, and are reversed for HDF5.
 struct _n_VetchCube {
-  hid_t    dataset;
-  int      rank;
-  hsize_t  size[3], tile[3], tiles[3];
-  size_t   num_tiles, tile_entries;
-  double **loaded;  // for each tile; NULL if it is not in memory
-  size_t  *queue;   // the tiles in memory, as a ring with the oldest at num_loads % capacity
-  size_t   capacity, num_loads;
+  hid_t           dataset;
+  VetchConversion conversion;
+  int             rank;
+  hsize_t         size[3], tile[3], tiles[3];
+  size_t          num_tiles, tile_entries;
+  double        **loaded;  // for each tile; NULL if it is not in memory
+  size_t         *queue;   // the tiles in memory, as a ring with the oldest at num_loads % capacity
+  size_t          capacity, num_loads;
 };
 
 static void FromFileOrder(int rank, const hsize_t in[], hsize_t out[3]) {
@@ -75,9 +76,11 @@ static bool ChooseTiles(VetchCube cube, VetchComplaint *why) {
   return cube->tile_entries <= MAX_TILE || VetchComplain(why, "is compressed in chunks of more than 1024^3 entries");
 }
 
-bool VetchCubeOpen(hid_t file, const char name[], int dim, VetchCube *result, VetchComplaint *why) {
+bool VetchCubeOpen(hid_t file, const char name[], int dim, VetchConversion conversion, VetchCube *result,
+                   VetchComplaint *why) {
   const VetchCube cube = *result = calloc(1, sizeof *cube);
   if (!cube) return VetchComplain(why, "does not fit in memory");
+  cube->conversion = conversion;
   if ((cube->dataset = H5Dopen2(file, name, H5P_DEFAULT)) < 0) return VetchComplain(why, "is not an array");
   if (!ReadShape(cube, dim, why) || !ChooseTiles(cube, why)) return false;
   cube->capacity = PetscMax(KEPT_ENTRIES / PetscMax(cube->tile_entries, MIN_TILE), MIN_KEPT_TILES);
@@ -117,7 +120,7 @@ static Extent ExtentOf(VetchCube cube, size_t tile) {
   return extent;
 }
 
-// The caller frees the result, which is NULL on failure.
+// In cgs. The caller frees the result, which is NULL on failure.
 static double *ReadTile(VetchCube cube, size_t tile) {
   const Extent extent = ExtentOf(cube, tile);
   hsize_t      start[3], count[3];
@@ -130,6 +133,8 @@ static double *ReadTile(VetchCube cube, size_t tile) {
                   H5Dread(cube->dataset, H5T_NATIVE_DOUBLE, in_memory, in_file, H5P_DEFAULT, values) >= 0;
   H5Sclose(in_memory);
   H5Sclose(in_file);
+  for (size_t i = 0; ok && i < extent.count[0] * extent.count[1] * extent.count[2]; i++)
+    values[i] = VetchConvert(cube->conversion, values[i]);
   if (ok) return values;
   free(values);
   return NULL;
@@ -183,11 +188,9 @@ typedef struct {
   hsize_t first, last;
 } Span;
 
-// A cell's face that is within rounding of an entry's lies on it: a sliver of a dense neighbour would matter.
-static double Snap(double u) { return fabs(u - round(u)) < 1e-7 ? round(u) : u; }
-
 static Span SpanOf(double lower, double upper, hsize_t size) {
-  const double n = (double)size, from = Snap(fmin(fmax(lower, 0), 1) * n), to = Snap(fmin(fmax(upper, 0), 1) * n);
+  const double n = (double)size, from = VetchSnapToFace(fmin(fmax(lower, 0), 1) * n, VETCH_FACE_ROUNDING);
+  const double to = VetchSnapToFace(fmin(fmax(upper, 0), 1) * n, VETCH_FACE_ROUNDING);
   const double first = fmin(floor(from), n - 1), last = fmax(ceil(to) - 1, first);
   return (Span){from, to, (hsize_t)first, (hsize_t)last};
 }

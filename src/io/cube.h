@@ -4,13 +4,20 @@
 
 #include <hdf5.h>
 
-#include "io/table.h"
+#include "io/quantity.h"
+
+// In widths of a file's cell.
+#define VETCH_FACE_ROUNDING 1e-7
+
+// A mesh's face that is within rounding of one in a file lies on it: a sliver of a dense neighbour would matter.
+static inline double VetchSnapToFace(double u, double rounding) { return fabs(u - round(u)) < rounding ? round(u) : u; }
 
 typedef struct _n_VetchCube *VetchCube;
 
 // Not collective. Along axes beyond `dim` the array must have one entry or none. The caller closes *cube, also after a
 // failure.
-PETSC_INTERN bool VetchCubeOpen(hid_t file, const char name[], int dim, VetchCube *cube, VetchComplaint *why);
+PETSC_INTERN bool VetchCubeOpen(hid_t file, const char name[], int dim, VetchConversion conversion, VetchCube *cube,
+                                VetchComplaint *why);
 // Not collective. Whether the array would have one entry per cell only if its axes were reversed.
 PETSC_INTERN bool VetchCubeIsTransposed(VetchCube cube, int dim, const PetscInt cells[3]);
 // Not collective. Checks the values in share number `part` of `parts`.

@@ -1,133 +1,132 @@
 #include "io/opacity_matrix.h"
 
-#include <strings.h>
-
+#include "io/opacity_entries.h"
 #include "io/text.h"
 
+enum { MAX_MATRICES = 4096 };
+
 typedef struct {
-  VetchTable   *table;
-  int           row_quantity;  // VETCH_QUANTITY_T or VETCH_QUANTITY_RHO
-  int           axis_line, num_rows, num_columns;
-  int           stated[2];  // by the comments "Nrho:" and "NT:"; 0 if there are none
-  char          separator;
-  PetscReal     axis[VETCH_MAX_COLUMNS];
-  VetchDecimals decimals[2];  // of the rows, and of the line above, which a spreadsheet may have kept as a comment
-  VetchTokens   tokens;
-} Parser;
+  char              **lines;
+  int                 num_lines, count;
+  VetchOpacityMatrix *matrices;
+  VetchTokens         tokens;
+} File;
 
-// The quantity that a line's label names, as in "# log T(K)", or -1.
-static int ReadLabel(const char line[]) {
-  line += strspn(line, VETCH_SEPARATORS "#%!/\"");
-  if (strncasecmp(line, "log", 3) != 0) return -1;
-  line += strncmp(line + 3, "10", 2) ? 3 : 5;
-  line += strspn(line, VETCH_SEPARATORS "(_\"");
-  if (*line == 'T' || *line == 't') return VETCH_QUANTITY_T;
-  return !strncasecmp(line, "rho", 3) || !strncasecmp(line, "density", 7) ? VETCH_QUANTITY_RHO : -1;
+// ---- Kinds of line ----
+
+static int CountEndNumbers(File *file, int line) {
+  char separator;
+  return VetchLineSplitNumbers(file->lines[line], &file->tokens, &separator);
 }
 
-// Splits a line so that it ends in as many numbers as it can, and returns their count. A comma separates only if
-// nothing else does, since it may mark decimals.
-static int SplitNumbers(const char line[], VetchTokens *tokens, char *separator) {
-  for (const char *choice = ";|\t ,"; *choice; choice++) {
-    PetscReal value;
-    int       count = 0;
-    VetchLineSplit(line, *separator = *choice == '\t' ? ' ' : *choice, INT_MAX, tokens);
-    while (count < tokens->count && VetchTokenToNumber(tokens->token[tokens->count - 1 - count], 0, NULL, &value))
-      count++;
-    if (count > 1) return count;
-  }
-  return 0;
+// The nearest line that is not empty, going up or down; -1 if there is none.
+static int Neighbor(const File *file, int line, int direction) {
+  for (line += direction; line >= 0 && line < file->num_lines; line += direction)
+    if (!VetchLineIsEmpty(file->lines[line])) return line;
+  return -1;
 }
 
-bool VetchOpacityTextIsMatrix(const char text[]) {
-  VetchTokens tokens;
-  bool        found = false;
-  for (size_t length; *text && !found; text += length + (text[length] == '\n')) {
-    char separator, *line = ReadLabel(text) < 0 ? NULL : strndup(text, strcspn(text, "\n"));
-    length = strcspn(text, "\n");
-    if (line) VetchTextMakePlain(line);
-    found = line && SplitNumbers(line, &tokens, &separator);
-    free(line);
-  }
-  return found;
+// Whether a line lists a matrix's columns. In MESA's layout it has no label, and is known by the one above it and by
+// the longer row below.
+static bool IsAxis(File *file, int line) {
+  if (VetchOpacityLabel(file->lines[line]) >= 0) return CountEndNumbers(file, line) > 0;
+  if (VetchLineIsEmpty(file->lines[line])) return false;
+  const int above = Neighbor(file, line, -1);
+  if (above < 0 || VetchOpacityLabel(file->lines[above]) < 0 || !VetchOpacityNamesR(file->lines[above]) ||
+      CountEndNumbers(file, above))
+    return false;
+  const int below = Neighbor(file, line, 1), columns = CountEndNumbers(file, line);
+  return below >= 0 && columns && CountEndNumbers(file, below) == columns + 1;
 }
 
-static void ReadStatedSize(Parser *parser, const char comment[]) {
-  static const char *const labels[] = {[VETCH_QUANTITY_RHO] = "Nrho", [VETCH_QUANTITY_T] = "NT"};
-  comment += strspn(comment, VETCH_SEPARATORS);
-  for (int i = 0; i < 2; i++) {
-    if (strncasecmp(comment, labels[i], strlen(labels[i])) != 0) continue;
-    const char *after = comment + strlen(labels[i]);
-    const long  size = strtol(after + strspn(after, VETCH_SEPARATORS ":="), NULL, 10);
-    parser->stated[i] = (int)PetscClipInterval(size, 0, INT_MAX);
-  }
+// A row starts or ends with numbers, so that one with a slip in it is still taken for a row, and then refused.
+static bool IsRow(File *file, int line) {
+  const char *text = file->lines[line];
+  if (VetchLineComment(text) || VetchOpacityLegendReadPair(&(VetchOpacityLegend){0}, file->lines[line - 1], text))
+    return false;
+  text += strspn(text, VETCH_SEPARATORS "\"");
+  return VetchTextNumberLength(text + strspn(text, "+-")) || CountEndNumbers(file, line);
 }
 
-static bool ReadLogarithm(Parser *parser, int index, int line, PetscReal *value, VetchComplaint *why) {
-  const VetchToken token = parser->tokens.token[index];
-  if (!VetchTokenToNumber(token, line, &parser->decimals[line == parser->axis_line], value) || fabs(*value) > 300)
-    return VetchComplain(why, "entry %d is \"%.*s\"; it must be a logarithm between -300 and 300", index + 1,
-                         PetscMin(token.length, 60), token.start);
-  *value = pow(10, *value);
-  return true;
+// ---- The matrices of a file ----
+
+static int FindAxis(File *file, int from) {
+  while (from < file->num_lines && !IsAxis(file, from)) from++;
+  return from;
 }
 
-static bool ReadAxis(Parser *parser, const char text[], int line, VetchComplaint *why) {
-  if ((parser->row_quantity = ReadLabel(text)) < 0) return true;
-  if (!(parser->num_columns = SplitNumbers(text, &parser->tokens, &parser->separator))) return true;
-  if (parser->tokens.count > VETCH_MAX_COLUMNS)
-    return VetchComplain(why, "there are more than %d columns", VETCH_MAX_COLUMNS);
-  parser->axis_line = line;
-  for (int i = 0; i < parser->num_columns; i++)
-    if (!ReadLogarithm(parser, parser->tokens.count - parser->num_columns + i, line, &parser->axis[i], why))
-      return false;
-  return true;
-}
-
-static bool ReadRow(Parser *parser, const char text[], int line, VetchComplaint *why) {
-  PetscReal coordinate;
-  char      separator;
-  text += strspn(text, VETCH_SEPARATORS);  // a spreadsheet turns an indent into an empty column
-  if (!parser->num_rows++ && SplitNumbers(text, &parser->tokens, &separator)) parser->separator = separator;
-  VetchLineSplit(text, parser->separator, parser->num_columns + 1, &parser->tokens);
-  if (parser->tokens.count != parser->num_columns + 1)
-    return VetchComplain(why, "the row has %d entries, but needs one more than the %d numbers on line %d",
-                         parser->tokens.count, parser->num_columns, parser->axis_line);
-  if (!ReadLogarithm(parser, 0, line, &coordinate, why)) return false;
-  for (int i = 0; i < parser->num_columns; i++) {
-    PetscReal *entry = VetchTableAddRow(parser->table, line, why);
-    if (!entry || !ReadLogarithm(parser, i + 1, line, &entry[VETCH_QUANTITY_KAPPA], why)) return false;
-    entry[parser->row_quantity] = coordinate;
-    entry[1 - parser->row_quantity] = parser->axis[i];
+// Reads the lines from `first` to the matrix's first row. Axes, units and sizes carry over from the matrix before.
+static bool ReadLegend(const File *file, int first, VetchOpacityMatrix *matrix, VetchComplaint *why) {
+  VetchOpacityLegend *legend = &matrix->legend;
+  legend->identity = (VetchOpacityIdentity){.mean = legend->identity.mean};
+  for (int i = first; i < matrix->end; i++) {
+    const char *text = file->lines[i];
+    if (i > matrix->axis && !VetchLineComment(text) && !VetchLineIsEmpty(text)) break;
+    if (i < matrix->axis && VetchOpacityLegendReadPair(legend, text, file->lines[i + 1])) continue;
+    if (!VetchOpacityLegendRead(legend, text, i + 1, i == matrix->axis, why))
+      return VetchComplain(why, "line %d: %s", i + 1, why->text);
   }
   return true;
 }
 
-static bool CheckSize(const Parser *parser, VetchComplaint *why) {
-  static const char *const plurals[] = {[VETCH_QUANTITY_RHO] = "densities", [VETCH_QUANTITY_T] = "temperatures"};
-  if (!parser->num_rows) return VetchComplain(why, "no rows follow the header");
-  for (int i = 0; i < 2; i++) {
-    const int size = i == parser->row_quantity ? parser->num_rows : parser->num_columns;
-    if (parser->stated[i] && parser->stated[i] != size)
-      return VetchComplain(why, "the table has %d %s, but its comments state %d", size, plurals[i], parser->stated[i]);
+// A matrix may repeat its list of columns, as on a new page.
+static bool Continues(const File *file, const VetchOpacityMatrix *before, const VetchOpacityMatrix *matrix) {
+  return !strcmp(file->lines[before->axis], file->lines[matrix->axis]) &&
+         !VetchOpacityIsSpecific(&matrix->legend.identity) &&
+         matrix->legend.identity.mean == before->legend.identity.mean;
+}
+
+static bool FindMatrices(File *file, VetchComplaint *why) {
+  VetchOpacityMatrix matrix = {.end = 0};
+  for (int axis = FindAxis(file, 0), next; axis < file->num_lines; axis = next) {
+    const int first = matrix.end;
+    matrix.axis = axis;
+    matrix.end = next = FindAxis(file, axis + 1);
+    while (matrix.end > axis + 1 && !IsRow(file, matrix.end - 1)) matrix.end--;
+    if (matrix.end == axis + 1 && next < file->num_lines) {  // a remark such as "log T from 1 4", and no axis
+      matrix.end = first;
+      continue;
+    }
+    if (!ReadLegend(file, first, &matrix, why)) return false;
+    VetchOpacityMatrix *last = file->matrices + file->count;
+    if (file->count && Continues(file, last - 1, &matrix)) last[-1].end = matrix.end;
+    else if (file->count < MAX_MATRICES) file->matrices[file->count++] = matrix;
+    else return VetchComplain(why, "line %d: the file holds more than %d tables", axis + 1, MAX_MATRICES);
   }
   return true;
 }
 
-bool VetchOpacityMatrixParse(char text[], VetchTable *table, VetchComplaint *why) {
-  *table = (VetchTable){.set = {.count = VETCH_OPACITY_COLUMNS, .present = {true, true, true}}};
-  Parser parser = {.table = table};
-  int    number = 0;
-  bool   ok = true;
-  VetchTextMakePlain(text);
-  for (const char *line; ok && (line = VetchTextNextLine(&text));) {
-    const char *comment = VetchLineComment(line);
-    number++;
-    if (comment) ReadStatedSize(&parser, comment);
-    if (!parser.axis_line) ok = ReadAxis(&parser, line, number, why);
-    else if (!comment && !VetchLineIsEmpty(line)) ok = ReadRow(&parser, line, number, why);
-  }
-  if (!ok || !CheckSize(&parser, why)) return VetchComplain(why, "line %d: %s", number, why->text);
-  return VetchDecimalsCheck(&parser.decimals[0], parser.separator, why) &&
-         VetchDecimalsCheck(&parser.decimals[1], parser.separator, why);
+static bool ReadWanted(const File *file, const VetchOpacityIdentity *wanted, VetchOpacityRows *rows,
+                       VetchComplaint *why) {
+  VetchOpacityIdentity *identities = malloc((size_t)file->count * sizeof *identities);
+  int                   chosen = 0;
+  for (int i = 0; identities && i < file->count; i++) identities[i] = file->matrices[i].legend.identity;
+  const bool ok = identities ? VetchOpacityChoose(file->count, identities, wanted, &chosen, why)
+                             : VetchComplain(why, "memory ran out");
+  free(identities);
+  const VetchOpacityMatrix *matrix = &file->matrices[chosen];
+  if (!ok) return VetchComplain(why, "line %d: %s", matrix->axis + 1, why->text);
+  rows->mean = matrix->legend.identity.mean;
+  if (matrix->legend.prose_unit_line)
+    VetchComplaintAdd(&rows->warning, "It is converted from the unit that line %d mentions.",
+                      matrix->legend.prose_unit_line);
+  return VetchOpacityEntriesRead(file->lines, matrix, rows, why);
+}
+
+bool VetchOpacityMatrixParse(const char text[], const VetchOpacityIdentity *wanted, VetchOpacityRows *rows,
+                             VetchComplaint *why) {
+  *rows = (VetchOpacityRows){.table.set = {VetchOpacityColumns, VETCH_OPACITY_COLUMNS}, .kappa = VETCH_QUANTITY_KAPPA};
+  size_t most_lines = 1;
+  for (const char *at = text; *at; at++) most_lines += *at == '\n';
+  char *copy = strdup(text), *cursor = copy;
+  File  file = {.lines = malloc((most_lines + 1) * sizeof *file.lines),
+                .matrices = malloc(MAX_MATRICES * sizeof *file.matrices)};
+  bool  ok = (copy && file.lines && file.matrices) || VetchComplain(why, "line 1: memory ran out");
+  if (ok) VetchTextMakePlain(copy);
+  while (ok && (file.lines[file.num_lines] = VetchTextNextLine(&cursor))) file.num_lines++;
+  ok = ok && FindMatrices(&file, why) && (!file.count || ReadWanted(&file, wanted, rows, why));
+  free(file.matrices);
+  free(file.lines);
+  free(copy);
+  return ok;
 }

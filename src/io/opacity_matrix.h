@@ -1,18 +1,30 @@
-// Opacities as a matrix of logarithms, in the layout of the tables of Semenov et al. (2003):
+// Opacities as a matrix of logarithms. A file may hold several, each below the lines that describe it.
 //
-//   # log T(K)  -17.0  -16.9  ...      a label, then log10 rho of each column
+//   # log T(K)  -17.0  -16.9  ...      Semenov et al. (2003): a label, then log10 rho of each column
 //     1.00      -0.99  -0.99  ...      log10 T, then log10 kappa for each density
+//
+//                 log R                OPAL: the columns are log10 R, and rows may have gaps or end early
+//   logT  -8.0   -7.5   ...
+//
+//   logT   logR = logRho - 3*logT + 18      MESA: the same, with the label on a line of its own
+//         -8.000  -7.800  ...
 #ifndef VETCH_IO_OPACITY_MATRIX_H
 #define VETCH_IO_OPACITY_MATRIX_H
 
+#include "io/opacity_legend.h"
 #include "io/table.h"
 
-// The columns of an opacity table in either layout.
-enum { VETCH_QUANTITY_RHO, VETCH_QUANTITY_T, VETCH_QUANTITY_KAPPA, VETCH_OPACITY_COLUMNS };
+// An opacity table as rows, whatever the file's layout.
+typedef struct {
+  VetchTable     table;  // with VetchOpacityColumns
+  int            kappa;  // the column to use
+  VetchMean      mean;   // that the file says it is
+  VetchComplaint warning;
+} VetchOpacityRows;
 
-// Whether the text has such a line of densities, or one of temperatures after the label "log rho".
-PETSC_INTERN bool VetchOpacityTextIsMatrix(const char text[]);
-// Like VetchTableParse(), with one row for each entry of the matrix.
-PETSC_INTERN bool VetchOpacityMatrixParse(char text[], VetchTable *table, VetchComplaint *why);
+// Like VetchTableParse(), with one row for each entry of the wanted matrix. If the text holds no matrix, the table
+// has no rows.
+PETSC_INTERN bool VetchOpacityMatrixParse(const char text[], const VetchOpacityIdentity *wanted, VetchOpacityRows *rows,
+                                          VetchComplaint *why);
 
 #endif

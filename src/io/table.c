@@ -2,43 +2,8 @@
 
 #include <strings.h>
 
+#include "io/ecsv.h"
 #include "io/text.h"
-
-// ---- Columns ----
-
-int VetchQuantitySetFind(const VetchQuantitySet *set, const VetchHeading *heading) {
-  for (int i = 0; i < set->count; i++)
-    if (!VetchHeadingDistance(heading, set->columns[i].names)) return i;
-  return -1;
-}
-
-static bool CheckUnit(VetchQuantity column, VetchToken unit, VetchComplaint *why) {
-  return VetchUnitIsCgs(unit) || VetchComplain(why, "the unit of %.*s is \"%.*s\"; values must be in cgs",
-                                               VETCH_QUANTITY_NAME(column), PetscMin(unit.length, 60), unit.start);
-}
-
-bool VetchQuantitySetClaim(VetchQuantitySet *set, VetchToken title, int *index, VetchComplaint *why) {
-  const VetchHeading heading = VetchTokenToHeading(title);
-  if ((*index = VetchQuantitySetFind(set, &heading)) < 0) return true;
-  if (set->present[*index])
-    return VetchComplain(why, "%.*s is given twice, the second time as \"%.*s\"",
-                         VETCH_QUANTITY_NAME(set->columns[*index]), PetscMin(title.length, 60), title.start);
-  set->present[*index] = true;
-  return CheckUnit(set->columns[*index], heading.unit, why);
-}
-
-bool VetchQuantitySetIgnore(VetchQuantitySet *set, VetchToken title, VetchComplaint *why) {
-  const VetchHeading heading = VetchTokenToHeading(title);
-  const int          width = PetscMin(title.length, 60);
-  for (int i = 0; i < set->count; i++)
-    if (!set->present[i] && VetchHeadingDistance(&heading, set->columns[i].names) > 0)
-      return VetchComplain(why, "\"%.*s\" is not a known name; did you mean %.*s?", width, title.start,
-                           VETCH_QUANTITY_NAME(set->columns[i]));
-  const size_t length = strlen(set->ignored);
-  if (width)
-    snprintf(set->ignored + length, sizeof set->ignored - length, "%s%.*s", length ? ", " : "", width, title.start);
-  return true;
-}
 
 // ---- Rows ----
 
@@ -73,6 +38,11 @@ void VetchTableClear(VetchTable *table) {
 enum { MAX_PREAMBLE = 1000 };  // lines in which the header is looked for
 
 typedef struct {
+  char *text;  // NULL after the last
+  int   number;
+} Line;
+
+typedef struct {
   const char *text;
   int         line, num_tokens, matches;
   char        separator;
@@ -82,22 +52,28 @@ typedef struct {
 typedef struct {
   VetchTable   *table;
   Header        header;
-  int           position[VETCH_MAX_WANTED];  // of each column that is present, among the tokens
-  bool          logarithm[VETCH_MAX_WANTED];
+  char         *rest;  // of the text
+  int           lines_taken;
   char          separator;  // of the rows; 0 before the first
   VetchDecimals decimals;
   VetchTokens   tokens;
 } Parser;
 
-// Where blanks separate the headings, "log", "T" and "[K]" are one, and so are "[g" and "cm^-3]".
-static void JoinHeadings(VetchTokens *tokens) {
+static Line NextLine(Parser *parser) {
+  const int number = parser->lines_taken + 1;
+  return (Line){VetchTextNextRow(&parser->rest, &parser->lines_taken), number};
+}
+
+// Where blanks separate the columns, "[g" and "cm^-3]" are one. In a header, so are "log", "T" and "[K]".
+static void JoinHeadings(VetchTokens *tokens, bool with_names) {
   int count = 0, open = 0;
   for (int i = 0; i < tokens->count; i++) {
     const VetchToken token = tokens->token[i];
     VetchToken      *last = count ? &tokens->token[count - 1] : NULL;
     const bool       after_log =
         last && (last->length == 3 || last->length == 5) && !strncasecmp(last->start, "log10", (size_t)last->length);
-    if (last && (open > 0 || after_log || *token.start == '(' || *token.start == '['))
+    const bool is_unit = *token.start == '(' || *token.start == '[';
+    if (last && (open > 0 || (with_names && (after_log || is_unit))))
       last->length = (int)(token.start + token.length - last->start);
     else tokens->token[count++] = token;
     for (int k = 0; k < token.length; k++) open += !!strchr("([", token.start[k]) - !!strchr(")]", token.start[k]);
@@ -107,7 +83,7 @@ static void JoinHeadings(VetchTokens *tokens) {
 
 static void SplitHeadings(const char text[], char separator, VetchTokens *tokens) {
   VetchLineSplit(text, separator, INT_MAX, tokens);
-  if (separator == ' ') JoinHeadings(tokens);
+  if (separator == ' ') JoinHeadings(tokens, true);
 }
 
 // A line as a header, with the separator under which it names the most columns.
@@ -120,7 +96,7 @@ static Header ReadAsHeader(Parser *parser, const char text[], int line) {
     Header header = {text, line, parser->tokens.count, 0, *separator, true};
     bool   found[VETCH_MAX_WANTED] = {false};
     for (int i = 0; i < parser->tokens.count; i++) {
-      const VetchHeading heading = VetchTokenToHeading(parser->tokens.token[i]);
+      const VetchHeading heading = VetchQuantitySetSplitTitle(set, parser->tokens.token[i]);
       const int          column = VetchQuantitySetFind(set, &heading);
       if (column >= 0) found[column] = true;
     }
@@ -148,14 +124,14 @@ static int CountNumbers(const char text[], VetchTokens *tokens) {
 
 // The header is the line before the numbers that names the most columns. It may be a comment, and titles may precede
 // it. Returns the first line of numbers that precedes it, or 0.
-static int FindHeader(Parser *parser, char *const lines[], int count) {
+static int FindHeader(Parser *parser, const Line lines[], int count) {
   int stray = 0;
   for (int i = 0; i < count; i++) {
-    const char *comment = VetchLineComment(lines[i]);
-    const int   numbers = comment ? 0 : CountNumbers(lines[i], &parser->tokens);
+    const char *text = lines[i].text, *comment = VetchLineComment(text);
+    const int   numbers = comment ? 0 : CountNumbers(text, &parser->tokens);
     if (numbers > 1 && parser->header.complete) break;
-    if (numbers > 2 && !stray) stray = i + 1;
-    const Header header = ReadAsHeader(parser, comment ? comment : lines[i], i + 1), best = parser->header;
+    if (numbers > 2 && !stray) stray = lines[i].number;
+    const Header header = ReadAsHeader(parser, comment ? comment : text, lines[i].number), best = parser->header;
     const bool   better = header.complete != best.complete ? header.complete
                           : header.matches != best.matches ? header.matches > best.matches
                                                            : header.num_tokens <= best.num_tokens;
@@ -180,16 +156,92 @@ static bool ClaimColumns(Parser *parser, VetchComplaint *why) {
   if (!parser->header.matches) return ComplainOfMissing(set, why);
   SplitHeadings(parser->header.text, parser->header.separator, tokens);
   if (tokens->count > VETCH_MAX_COLUMNS) return VetchComplain(why, "there are more than %d columns", VETCH_MAX_COLUMNS);
-  for (int i = 0, column; i < tokens->count; i++) {
-    if (!VetchQuantitySetClaim(set, tokens->token[i], &column, why)) return false;
-    if (column < 0) continue;
-    parser->position[column] = i;
-    parser->logarithm[column] = VetchTokenToHeading(tokens->token[i]).logarithm;
-    tokens->token[i].length = 0;
-  }
+  for (int pass = 0; pass < 2; pass++)  // x_pc counts only if there is no plain x
+    for (int i = 0, column; i < tokens->count; i++) {
+      const VetchToken   title = tokens->token[i];
+      const VetchHeading heading = pass ? VetchQuantitySetSplitTitle(set, title) : VetchTokenToHeading(title);
+      if (!VetchQuantitySetClaim(set, title, heading, &column, why)) return false;
+      if (column < 0) continue;
+      parser->table->position[column] = i;
+      tokens->token[i].length = 0;
+    }
   for (int i = 0; i < tokens->count; i++)
     if (!VetchQuantitySetIgnore(set, tokens->token[i], why)) return false;
   return parser->header.complete || ComplainOfMissing(set, why);
+}
+
+// ---- Units apart from the headings ----
+
+static bool StateEcsvUnit(void *ctx, VetchToken name, VetchToken unit, VetchComplaint *why) {
+  Parser           *parser = ctx;
+  VetchQuantitySet *set = &parser->table->set;
+  for (int i = 0; i < set->count; i++) {
+    if (!set->present[i]) continue;
+    const VetchToken title = parser->tokens.token[parser->table->position[i]];
+    if (title.length == name.length && !strncasecmp(title.start, name.start, (size_t)name.length))
+      return VetchQuantityStateUnit(set->columns[i], unit, NULL, &set->conversion[i], why);
+  }
+  const VetchHeading heading = VetchTokenToHeading(name);
+  const int          renamed = VetchQuantitySetFind(set, &heading);  // someone has edited the line of names
+  return renamed < 0 || VetchQuantityStateUnit(set->columns[renamed], unit, NULL, &set->conversion[renamed], why);
+}
+
+static bool ReadEcsvUnits(Parser *parser, VetchToken ecsv, VetchComplaint *why) {
+  SplitHeadings(parser->header.text, parser->header.separator, &parser->tokens);
+  return VetchEcsvListUnits(ecsv, StateEcsvUnit, parser, why);
+}
+
+static VetchToken CellOf(const Parser *parser, int column) {
+  const int position = parser->table->position[column];
+  return position < parser->tokens.count ? parser->tokens.token[position] : (VetchToken){"", 0};
+}
+
+// The tokens are a row of units if no wanted cell holds a number, and one holds a unit that suits its column. A comment
+// may be prose, so there most of them must, or else one must be a unit that changes the numbers.
+static bool AreUnits(const Parser *parser, bool in_comment) {
+  const VetchQuantitySet *set = &parser->table->set;
+  int                     suited = 0, others = 0;
+  bool                    converts = false;
+  for (int i = 0; i < set->count; i++) {
+    const VetchToken cell = set->present[i] && set->columns[i].units ? CellOf(parser, i) : (VetchToken){"", 0};
+    VetchConversion  conversion;
+    VetchComplaint   why;
+    PetscReal        number;
+    if (!cell.length) continue;
+    if (VetchTokenToNumber(cell, 0, NULL, &number)) return false;
+    const bool suits = VetchUnitRead(cell, set->columns[i].units, NULL, &conversion, &why);
+    suited += suits;
+    others += !suits;
+    converts |= suits && VetchConvert(conversion, 1) != 1;
+  }
+  return in_comment ? converts || suited > others : suited > 0;
+}
+
+// Splits a line between the header and the numbers, and tells whether it is a row of units. That may be a comment,
+// and may start with the word "units".
+static bool SplitUnits(Parser *parser, const char text[]) {
+  const char  choices[] = {parser->header.separator, ';', '\t', ' ', ',', '\0'};
+  const char *comment = VetchLineComment(text);
+  if (comment) {
+    text = comment + strspn(comment, " \t");
+    if (!strncasecmp(text, "unit", strlen("unit"))) text += strspn(text, "UNITSunits:=");
+  }
+  for (const char *separator = choices; *separator; separator++) {
+    VetchLineSplit(text, *separator, INT_MAX, &parser->tokens);
+    if (*separator == ' ') JoinHeadings(&parser->tokens, false);
+    const int  missing = parser->header.num_tokens - parser->tokens.count;
+    const bool may_end_early = separator == choices && *separator != ' ' && strchr(text, *separator);
+    if ((!missing || (missing > 0 && may_end_early)) && AreUnits(parser, comment)) return true;
+  }
+  return false;
+}
+
+static bool ReadUnits(Parser *parser, VetchComplaint *why) {
+  VetchQuantitySet *set = &parser->table->set;
+  for (int i = 0; i < set->count; i++)
+    if (set->present[i] && !VetchQuantityStateUnit(set->columns[i], CellOf(parser, i), NULL, &set->conversion[i], why))
+      return false;
+  return true;
 }
 
 // ---- The body ----
@@ -215,63 +267,59 @@ static bool SplitRow(Parser *parser, const char text[], VetchComplaint *why) {
     return VetchComplain(why, "the row has %d entries, but the header on line %d has %d%s", tokens->count,
                          parser->header.line, expected,
                          separator == ',' ? "; decimal commas need semicolons between the columns" : "");
-  for (int i = tokens->count; i < expected; i++) tokens->token[i] = (VetchToken){"", 0};
   return true;
-}
-
-// The row under the header may give units. Since they must be cgs, a row of "nan" cannot pass for it.
-static bool IsUnitsRow(const Parser *parser) {
-  const VetchQuantitySet *set = &parser->table->set;
-  bool                    any = false;
-  for (int i = 0; i < set->count; i++) {
-    if (!set->present[i]) continue;
-    if (!VetchUnitIsCgs(parser->tokens.token[parser->position[i]])) return false;
-    any |= parser->tokens.token[parser->position[i]].length > 0;
-  }
-  return any;
 }
 
 static bool ReadRow(Parser *parser, const char text[], int line, VetchComplaint *why) {
   const VetchQuantitySet *set = &parser->table->set;
   if (!parser->table->num_rows) parser->separator = ChooseSeparator(parser, text);
   if (!SplitRow(parser, text, why)) return false;
-  if (!parser->table->num_rows && IsUnitsRow(parser)) return true;
   PetscReal *row = VetchTableAddRow(parser->table, line, why);
   for (int i = 0; row && i < set->count; i++) {
     if (!set->present[i]) continue;
-    const VetchToken token = parser->tokens.token[parser->position[i]];
-    const bool       read = VetchTokenToNumber(token, line, &parser->decimals, &row[i]);
-    if (read && parser->logarithm[i]) row[i] = pow(10, row[i]);
+    const VetchToken cell = CellOf(parser, i);
+    const bool       read = VetchTokenToNumber(cell, line, &parser->decimals, &row[i]);
+    if (read) row[i] = VetchConvert(set->conversion[i], row[i]);
     if (!read || !VetchQuantityAccepts(set->columns[i], row[i]))
-      return VetchComplain(why, "%s%.*s is \"%.*s\"; %.*s must be %s, in cgs", parser->logarithm[i] ? "log " : "",
-                           VETCH_QUANTITY_NAME(set->columns[i]), PetscMin(token.length, 60), token.start,
+      return VetchComplain(why, "%s%.*s is \"%.*s\"; %.*s must be %s", set->conversion[i].base ? "log " : "",
+                           VETCH_QUANTITY_NAME(set->columns[i]), VETCH_SHOWN(cell),
                            VETCH_QUANTITY_NAME(set->columns[i]), VetchQuantityRule(set->columns[i]));
   }
   return row != NULL;
 }
 
-static bool Parse(Parser *parser, char text[], VetchComplaint *why) {
-  char *preamble[MAX_PREAMBLE];
-  int   count = 0;
-  while (count < MAX_PREAMBLE && (preamble[count] = VetchTextNextLine(&text))) count++;
-  const int stray = FindHeader(parser, preamble, count), header = parser->header.line;
-  if (!ClaimColumns(parser, why)) return VetchComplain(why, "line %d: %s", PetscMax(header, 1), why->text);
-  if (stray) return VetchComplain(why, "line %d: these numbers come before the header on line %d", stray, header);
+static bool ReadLine(Parser *parser, Line line, VetchComplaint *why) {
+  if (line.number <= parser->header.line || VetchLineIsEmpty(line.text) || !strcmp(line.text, parser->header.text))
+    return true;
+  if (!parser->table->num_rows && SplitUnits(parser, line.text)) return ReadUnits(parser, why);
+  return VetchLineComment(line.text) || ReadRow(parser, line.text, line.number, why);
+}
 
-  const char *line;
-  for (int i = header; (line = i < count ? preamble[i] : VetchTextNextLine(&text)); i++) {
-    if (VetchLineComment(line) || VetchLineIsEmpty(line) || !strcmp(line, parser->header.text)) continue;
-    if (!ReadRow(parser, line, i + 1, why)) return VetchComplain(why, "line %d: %s", i + 1, why->text);
-  }
+static bool Parse(Parser *parser, VetchComplaint *why) {
+  const VetchToken ecsv = {parser->rest, (int)VetchEcsvHeaderLength(parser->rest)};
+  for (; parser->rest < ecsv.start + ecsv.length; parser->rest++) parser->lines_taken += *parser->rest == '\n';
+  const int first = parser->lines_taken + 1;
+
+  Line preamble[MAX_PREAMBLE];
+  int  count = 0;
+  while (count < MAX_PREAMBLE && (preamble[count] = NextLine(parser)).text) count++;
+  const int stray = FindHeader(parser, preamble, count), header = parser->header.line;
+  if (!ClaimColumns(parser, why)) return VetchComplain(why, "line %d: %s", PetscMax(header, first), why->text);
+  if (stray) return VetchComplain(why, "line %d: these numbers come before the header on line %d", stray, header);
+  if (ecsv.length && !ReadEcsvUnits(parser, ecsv, why)) return false;
+
+  Line line;
+  for (int i = 0; (line = i < count ? preamble[i] : NextLine(parser)).text; i++)
+    if (!ReadLine(parser, line, why)) return VetchComplain(why, "line %d: %s", line.number, why->text);
   if (!parser->table->num_rows) return VetchComplain(why, "line %d: no rows follow the header", header);
   return VetchDecimalsCheck(&parser->decimals, parser->separator, why);
 }
 
 bool VetchTableParse(char text[], int count, const VetchQuantity columns[], VetchTable *table, VetchComplaint *why) {
   *table = (VetchTable){.set = {.columns = columns, .count = count}};
-  Parser parser = {.table = table};
+  Parser parser = {.table = table, .rest = text};
   VetchTextMakePlain(text);
-  return Parse(&parser, text, why);
+  return Parse(&parser, why);
 }
 
 bool VetchTableRead(MPI_Comm comm, const char path[], int count, const VetchQuantity columns[], VetchTable *table,

@@ -8,6 +8,10 @@
 
 static const char blanks[] = " \t", digits[] = "0123456789";
 
+bool VetchTokenIs(VetchToken token, const char word[]) {
+  return (size_t)token.length == strlen(word) && !strncasecmp(token.start, word, strlen(word));
+}
+
 // ---- Lines ----
 
 const char *VetchLineComment(const char line[]) {
@@ -44,6 +48,28 @@ static const char *SkipQuoted(const char *start) {
   return closing ? closing : start;
 }
 
+static bool EndsCell(char c) { return !c || strchr(VETCH_SEPARATORS "\n", c); }
+
+// Whether two quotes enclose one cell. A quote that stands alone at both ends is a ditto mark.
+static bool EncloseCell(const char *opening, const char *closing) {
+  const bool dittos = EndsCell(opening[1]) && closing[-1] != '\n' && EndsCell(closing[-1]);
+  return closing != opening && EndsCell(closing[1]) && !dittos;
+}
+
+char *VetchTextNextRow(char **cursor, int *count) {
+  char      *row = *cursor;
+  const bool is_comment = *row != '"' && VetchLineComment(row);
+  for (char *at = row; *at && *at != '\n' && !is_comment; at++) {
+    if (*at != '"' || (at > row && !EndsCell(at[-1]))) continue;
+    const char *closing = SkipQuoted(at);
+    if (!EncloseCell(at, closing)) continue;
+    for (; at < closing; at++)
+      if (*at == '\n') *at = ' ', ++*count;
+  }
+  *count += *row != '\0';
+  return VetchTextNextLine(cursor);
+}
+
 void VetchLineSplit(const char line[], char separator, int expected, VetchTokens *tokens) {
   tokens->count = 0;
   for (int count = 0; count <= VETCH_MAX_COLUMNS; line++) {
@@ -51,7 +77,7 @@ void VetchLineSplit(const char line[], char separator, int expected, VetchTokens
     const char *end = SkipQuoted(line);
     while (*end && !IsSeparator(*end, separator) && (*end != '#' || count + 1 < expected)) end++;
     tokens->token[count] = Unquote(Trim(line, end));
-    if (tokens->token[count++].length) tokens->count = count;
+    if (tokens->token[count++].length || (separator == ' ' && end > line)) tokens->count = count;
     if (!IsSeparator(*end, separator)) return;
     line = end;
   }
@@ -91,6 +117,19 @@ bool VetchTokenToNumber(VetchToken token, int line, VetchDecimals *decimals, Pet
   if (!VetchTextToNumber(plain, value) || !isfinite(*value)) return false;
   if (mark && decimals) NoteMark(decimals, line, typed, mark);
   return true;
+}
+
+// A comma separates only if nothing else does, since it may mark decimals.
+int VetchLineSplitNumbers(const char line[], VetchTokens *tokens, char *separator) {
+  for (const char *choice = ";| ,"; *choice; choice++) {
+    PetscReal value;
+    int       count = 0;
+    VetchLineSplit(line, *separator = *choice, INT_MAX, tokens);
+    while (count < tokens->count && VetchTokenToNumber(tokens->token[tokens->count - 1 - count], 0, NULL, &value))
+      count++;
+    if (count > 1) return count;
+  }
+  return 0;
 }
 
 bool VetchDecimalsCheck(const VetchDecimals *decimals, char separator, VetchComplaint *why) {
@@ -135,6 +174,7 @@ VetchHeading VetchTokenToHeading(VetchToken token) {
   const char *unit = start;
   while (unit < end && !strchr("([/", *unit)) unit++;
   Squeeze(start, unit, heading.name, sizeof heading.name);
+  heading.initial = start < end ? *start : 0;
   heading.unit = Trim(unit, end);
   return heading;
 }
@@ -151,23 +191,4 @@ int VetchHeadingDistance(const VetchHeading *heading, const char names[]) {
     if (VetchSpellingIsSlip(&spelling) && (nearest < 0 || spelling.distance < nearest)) nearest = spelling.distance;
   }
   return nearest;
-}
-
-// A number that is no power, as in "10^33 erg/s", is a scale.
-bool VetchUnitIsCgs(VetchToken unit) {
-  static const char *const words[] = {"cm", "g", "s", "sec", "K", "kelvin", "erg", "ergs", "dyn", "dyne", "Ba", "cgs"};
-  const char              *end = unit.start + unit.length;
-  bool                     after_word = false;
-  for (const char *at = unit.start; at < end;) {
-    size_t length = 0;
-    while (at + length < end && isalpha((unsigned char)at[length])) length++;
-    if (isdigit((unsigned char)*at) && !after_word) return false;
-    bool known = !length;
-    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(words); i++)
-      known |= length == strlen(words[i]) && !strncasecmp(at, words[i], length);
-    if (!known) return false;
-    after_word = length || (after_word && strchr("^*-{", *at));
-    at += PetscMax(length, 1);
-  }
-  return true;
 }

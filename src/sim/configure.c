@@ -4,18 +4,16 @@
 
 static PetscErrorCode ReadFiles(Vetch vetch) {
   const VetchPhysicsSettings *physics = &vetch->settings.physics;
+  VetchComplaint              warning;
 
   PetscFunctionBeginUser;
   if (!physics->radiation) PetscFunctionReturn(PETSC_SUCCESS);
-  for (int kind = 0; kind < VETCH_TABLE_KINDS; kind++)
-    if (*physics->opacity_table[kind])
-      PetscCall(VetchOpacityTableRead(vetch->comm, physics->opacity_table[kind],
-                                      kind == VETCH_OPACITY_PLANCK ? VETCH_MEAN_PLANCK : VETCH_MEAN_ROSSELAND,
-                                      &vetch->table[kind]));
+  PetscCall(VetchReadOpacityTables(vetch));
   if (*physics->sources_file) {
     vetch->source_fn = NULL;
     PetscCall(VetchSourceListRead(vetch->comm, physics->sources_file, vetch->settings.mesh.dim, &vetch->num_sources,
-                                  &vetch->sources));
+                                  &vetch->sources, &warning));
+    if (*warning.text) PetscCall(VetchWarn(vetch, "sources_file", "%s", warning.text));
   } else {
     PetscCall(PetscCalloc1(vetch->num_sources, &vetch->sources));
   }

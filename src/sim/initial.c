@@ -48,14 +48,24 @@ static bool IsGiven(Vetch vetch, int column) {
   return vetch->settings.initial.field[column].fn || vetch->file_field[column] >= 0;
 }
 
-// Of the file's temperature and pressure, keeps the one that counts, if either does.
+// A formula for the temperature or the pressure overrides either in the file.
 static void IndexFileFields(Vetch vetch) {
   const VetchFunction *formula = vetch->settings.initial.field;
   int                 *index = vetch->file_field;
   for (int column = 0; column < VETCH_STATE_COLUMNS; column++)
     index[column] = vetch->initial_file ? VetchInitialFileFind(vetch->initial_file, VetchColumnNames[column]) : -1;
   if (formula[VETCH_COLUMN_PRESSURE].fn) index[VETCH_COLUMN_TEMPERATURE] = -1;
-  if (IsGiven(vetch, VETCH_COLUMN_TEMPERATURE)) index[VETCH_COLUMN_PRESSURE] = -1;
+  if (formula[VETCH_COLUMN_TEMPERATURE].fn) index[VETCH_COLUMN_PRESSURE] = -1;
+}
+
+static VetchInitialTarget TargetOf(const VetchSettings *settings) {
+  const VetchFunction *formula = settings->initial.field;
+  VetchInitialTarget   target = {.mesh = settings->mesh,
+                                 .eos = settings->physics.eos,
+                                 .has_heat = formula[VETCH_COLUMN_TEMPERATURE].fn || formula[VETCH_COLUMN_PRESSURE].fn,
+                                 .prefers_pressure = settings->initial.prefers_pressure};
+  for (int axis = 0; axis < 3; axis++) target.has_velocity[axis] = formula[VETCH_COLUMN_VELOCITY + axis].fn;
+  return target;
 }
 
 static bool NeedsInitialState(const VetchSettings *settings) {
@@ -68,7 +78,8 @@ PetscErrorCode VetchOpenInitialState(Vetch vetch) {
 
   PetscFunctionBeginUser;
   if (*settings->initial.file && needed) {
-    PetscCall(VetchInitialFileOpen(vetch->comm, settings->initial.file, &settings->mesh, &vetch->initial_file));
+    const VetchInitialTarget target = TargetOf(settings);
+    PetscCall(VetchInitialFileOpen(vetch->comm, settings->initial.file, &target, &vetch->initial_file));
     const char *warning = VetchInitialFileWarning(vetch->initial_file);
     if (warning) PetscCall(VetchWarn(vetch, "init_file", "%s", warning));
   }

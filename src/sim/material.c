@@ -36,6 +36,36 @@ unsigned VetchOpacityUses(Vetch vetch, VetchOpacityKind kind) {
                               : vetch->settings.physics.opacity[kind].uses;
 }
 
+static PetscErrorCode ReadTable(Vetch vetch, VetchOpacityKind kind) {
+  const char          *path = vetch->settings.physics.opacity_table[kind];
+  VetchOpacityIdentity wanted = vetch->settings.physics.table_choice;
+  char                 option[64];
+
+  PetscFunctionBeginUser;
+  wanted.mean = kind == VETCH_OPACITY_PLANCK ? VETCH_MEAN_PLANCK : VETCH_MEAN_ROSSELAND;
+  PetscCall(VetchOpacityTableRead(vetch->comm, path, &wanted, &vetch->table[kind]));
+  PetscCall(PetscSNPrintf(option, sizeof option, "%s_table", VetchOpacityOptions[kind]));
+  const char *warning = VetchOpacityTableWarning(vetch->table[kind]);
+  if (warning) PetscCall(VetchWarn(vetch, option + 1, "%s is %s. %s", option, path, warning));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VetchReadOpacityTables(Vetch vetch) {
+  const VetchPhysicsSettings *physics = &vetch->settings.physics;
+  bool                        any = false;
+
+  PetscFunctionBeginUser;
+  for (int kind = 0; kind < VETCH_TABLE_KINDS; kind++) {
+    if (!*physics->opacity_table[kind]) continue;
+    PetscCall(ReadTable(vetch, (VetchOpacityKind)kind));
+    any = true;
+  }
+  if (!any && VetchOpacityIsSpecific(&physics->table_choice))
+    PetscCall(VetchWarn(vetch, "opacity_table_number",
+                        "-opacity_table_number and -opacity_table_composition have no effect without a table"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static bool EvaluateLaw(Vetch vetch, VetchOpacityKind kind, const VetchBlock *block, PetscReal t,
                         const PetscReal density[], const PetscReal temperature[], PetscReal kappa[],
                         VetchComplaint *why) {
@@ -119,14 +149,13 @@ PetscErrorCode VetchWarnOffTable(Vetch vetch) {
   PetscFunctionBeginUser;
   for (int kind = 0; kind < VETCH_TABLE_KINDS; kind++) {
     const char *option = VetchOpacityOptions[kind];
-    PetscReal   density[2], temperature[2];
+    char        range[128];
     if (!vetch->table[kind] || VetchRecordFind(&vetch->warnings, option + 1)) continue;
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &vetch->off_table[kind], 1, MPI_C_BOOL, MPI_LOR, vetch->comm));
     if (!vetch->off_table[kind]) continue;
-    VetchOpacityTableGetRange(vetch->table[kind], density, temperature);
-    PetscCall(VetchWarn(vetch, option + 1,
-                        "gas lies outside %s_table (%g to %g g/cm^3, %g to %g K) and gets the value at its edge",
-                        option, density[0], density[1], temperature[0], temperature[1]));
+    VetchOpacityTableDescribeRange(vetch->table[kind], sizeof range, range);
+    PetscCall(
+        VetchWarn(vetch, option + 1, "gas lies outside %s_table (%s) and gets the value at its edge", option, range));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -102,6 +102,23 @@ static PetscErrorCode ReadOpacity(Vetch vetch, int kind) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReadTableChoice(Vetch vetch) {
+  VetchOpacityIdentity *choice = &vetch->settings.physics.table_choice;
+  char                  composition[256] = "";
+
+  PetscFunctionBeginUser;
+  PetscCall(VetchOptionsInt(vetch->reader, "-opacity_table_number", "Which table to take from a file of several",
+                            VETCH_AT_LEAST(1), &choice->number, NULL));
+  PetscCall(VetchOptionsString(vetch->reader, "-opacity_table_composition",
+                               "The same by its mass fractions, such as X=0.7,Z=0.02", sizeof composition, composition,
+                               NULL));
+  PetscCheck(VetchOpacityReadFractions(composition, choice), vetch->comm, PETSC_ERR_USER_INPUT,
+             "-opacity_table_composition is \"%s\"; it takes some of the mass fractions X, Y, Z, dXc and dXo, from 0 "
+             "to 1, such as X=0.7,Z=0.02",
+             composition);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadRadiation(Vetch vetch) {
   VetchPhysicsSettings *physics = &vetch->settings.physics;
 
@@ -110,6 +127,7 @@ static PetscErrorCode ReadRadiation(Vetch vetch) {
   PetscCall(VetchOptionsHeading(vetch->reader, "Radiation"));
   PetscCall(ReadFlag(vetch, "-radiation", "Solve for the radiation", &physics->radiation));
   for (int kind = 0; kind < VETCH_OPACITY_KINDS; kind++) PetscCall(ReadOpacity(vetch, kind));
+  PetscCall(ReadTableChoice(vetch));
   PetscCall(VetchReadFunction(vetch, "-rad_emission", "Diffuse source, erg/cm^3/s [0]", VETCH_USES_SPACETIME,
                               &physics->emission));
   PetscCall(ReadPath(vetch, "-sources_file", "Point sources: a table of x, y, z (cm) and luminosity (erg/s)",
@@ -197,8 +215,10 @@ static PetscErrorCode ReadInitialState(Vetch vetch) {
   static const char *const help[VETCH_STATE_COLUMNS] = {
       "g/cm^3", "cm/s [0]",           "cm/s [0]",       "cm/s [0]",       "erg/cm^3; or give the temperature",
       "K",      "erg/cm^3 [a_R T^4]", "erg/cm^2/s [0]", "erg/cm^2/s [0]", "erg/cm^2/s [0]"};
-  VetchSettings *settings = &vetch->settings;
-  VetchFunction *field = settings->initial.field;
+  static const char *const heats[] = {"temperature", "pressure", NULL};
+  VetchSettings           *settings = &vetch->settings;
+  VetchFunction           *field = settings->initial.field;
+  int                      preferred = 0;
 
   PetscFunctionBeginUser;
   PetscCall(VetchOptionsHeading(vetch->reader, "Initial state"));
@@ -207,8 +227,11 @@ static PetscErrorCode ReadInitialState(Vetch vetch) {
                                 VETCH_USES_SPACETIME, &field[column]));
   PetscCheck(!field[VETCH_COLUMN_PRESSURE].fn || !field[VETCH_COLUMN_TEMPERATURE].fn, vetch->comm, PETSC_ERR_USER_INPUT,
              "-init_temperature and -init_pressure are both given; give one of them");
-  PetscCall(
-      ReadPath(vetch, "-init_file", "A table along x, or an HDF5 file of uniform arrays", settings->initial.file));
+  PetscCall(ReadPath(vetch, "-init_file", "A table along x, HDF5 arrays, a snapshot, or a file of FLASH or yt",
+                     settings->initial.file));
+  PetscCall(VetchOptionsChoice(vetch->reader, "-init_prefer", "Which to keep of a file that has both", heats,
+                               &preferred, NULL));
+  settings->initial.prefers_pressure = preferred == 1;
   PetscCall(ReadPath(vetch, "-restart", "Continue from this snapshot", settings->restart));
   PetscCall(ReadFlag(vetch, "-restart_allow_changes", "Let the physics differ from the snapshot's",
                      &settings->restart_changes));

@@ -3,6 +3,7 @@
 #define VETCH_SIM_SETTINGS_H
 
 #include "io/expression.h"
+#include "io/opacity_choice.h"
 #include "mesh/mesh.h"
 #include "physics/boundary.h"
 #include "physics/closure.h"
@@ -45,6 +46,8 @@ typedef struct {
   VetchFunction   potential, emission, opacity[VETCH_OPACITY_KINDS];
   char            opacity_table[VETCH_TABLE_KINDS][PETSC_MAX_PATH_LEN], sources_file[PETSC_MAX_PATH_LEN];
   VetchBoundaries gas_boundaries, rad_boundaries;
+
+  VetchOpacityIdentity table_choice;  // among the tables of one file
 } VetchPhysicsSettings;
 
 typedef struct {
@@ -57,6 +60,7 @@ typedef struct {
 typedef struct {
   VetchStateCallback callback, outside;
   char               file[PETSC_MAX_PATH_LEN];
+  bool               prefers_pressure;  // to the temperature, of a file that has both
   VetchFunction      field[VETCH_STATE_COLUMNS];
 } VetchInitialSettings;
 

@@ -265,6 +265,7 @@ PETSC_INTERN PetscErrorCode VetchFillEmission(Vetch vetch, PetscReal t, bool *ok
 PETSC_INTERN PetscErrorCode VetchFillGravity(Vetch vetch, PetscReal t, bool *ok, VetchComplaint *why);
 // Not collective. Whether the opacities, the emission and the potential are all valid at a point.
 PETSC_INTERN bool           VetchCheckMaterialAt(Vetch vetch, const VetchPoint *point, VetchComplaint *why);
+PETSC_INTERN PetscErrorCode VetchReadOpacityTables(Vetch vetch);
 PETSC_INTERN PetscErrorCode VetchWarnOffTable(Vetch vetch);
 
 // ---- light.c ----

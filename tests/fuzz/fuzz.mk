@@ -3,8 +3,9 @@
 FUZZ_CC      ?= clang
 FUZZ_SECONDS ?= 600
 FUZZERS      ?= $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
-FUZZ_PARSERS := $(patsubst %,$(BUILD)/fuzz/%.o,complaint expression opacity_matrix opacity_table option_syntax \
-                  option_yaml options profile table text tokens)
+FUZZ_PARSERS := $(patsubst %,$(BUILD)/fuzz/%.o,complaint ecsv expression opacity_choice opacity_entries \
+                  opacity_legend opacity_matrix opacity_table option_syntax option_yaml options profile quantity table \
+                  text tokens unit_names units)
 # The wrapper supplies MPI's paths; the two variables make Open MPI's and MPICH's call clang.
 FUZZ_COMPILE  = OMPI_CC=$(FUZZ_CC) MPICH_CC=$(FUZZ_CC) $(CC) $(LANGUAGE) -O1 -g -Iinclude -Isrc $(PACKAGE_CFLAGS) \
                 -fsanitize=fuzzer,address,undefined,float-cast-overflow -fno-sanitize-recover=all

@@ -6,7 +6,8 @@
 #include "io/text.h"
 
 static void ParseAsProfile(char text[]) {
-  static const VetchQuantity columns[] = {{"x", VETCH_SIGN_ANY, true}, {"density rho", VETCH_SIGN_POSITIVE, false}};
+  static const VetchQuantity columns[] = {{"x", .required = true, .units = "cm"},
+                                          {"density rho", VETCH_SIGN_POSITIVE, .units = "g/cm^3"}};
   VetchComplaint             why;
   VetchTable                 table;
   if (VetchTableParse(text, 2, columns, &table, &why) && VetchProfileSort(&table, &why))
@@ -20,7 +21,7 @@ static void ParseAsOpacity(char text[]) {
   PetscReal              kappa[4];
   VetchComplaint         why;
   VetchOpacityTable      table;
-  if (!VetchOpacityTableParse(text, VETCH_MEAN_ROSSELAND, &table, &why)) {
+  if (!VetchOpacityTableParse(text, &(VetchOpacityIdentity){.mean = VETCH_MEAN_ROSSELAND}, &table, &why)) {
     assert(!strncmp(why.text, "line ", 5));
     return;
   }

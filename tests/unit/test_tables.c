@@ -10,7 +10,8 @@
 
 static PetscErrorCode ReadSources(const char text[], PetscInt *count, VetchSource **sources) {
   const ScratchFile    file = WriteScratchFile(text);
-  const PetscErrorCode code = VetchSourceListRead(PETSC_COMM_WORLD, file.path, 2, count, sources);
+  const PetscErrorCode code =
+      VetchSourceListRead(PETSC_COMM_WORLD, file.path, 2, count, sources, &(VetchComplaint){""});
   RemoveScratchFile(&file);
   return code;
 }
@@ -26,6 +27,9 @@ static void TestUntidyTablesGiveTheCleanValues(void **state) {
       ",\"x\",\"y\",\"note\",\"luminosity\"\n0,\"-0,5\",2,\"a, \"\"b\"\"\",1e33\n1,\"1,25\",0,,2e-100\n",
       "| x | y | luminosity |\n|---|---|---|\n| -0.5 | 2 | 1e33 |\n| 1.25 | 0 | 2e-100 |\n",
       "x;y;L\n-0,5;\uFF12;1.0e33\n1,25;0;2.0e-100\n",
+      "x,note,y,L\n-0.5,\"two\n\n# 1,2,3,4\n\"\"lines\"\"\n\",2,1e33\n1.25,\"\n\",0,2e-100\n",
+      "x y L remark\n-0.5 2 1e33 \"\n1.25 0 2e-100 \"\n",
+      "x y L remark\n# cgs units in all\n-0.5 2 1e33 \"unclosed\n1.25 0 2e-100 \"\"\n",
       "# x, y, luminosity\n-0.5 2 1e33\n1.25 0 2e-100\n"};
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(files); i++) {
     PetscInt     count;
@@ -37,30 +41,59 @@ static void TestUntidyTablesGiveTheCleanValues(void **state) {
   }
 }
 
+static void TestUnitsAreConvertedWhereverTheyStand(void **state) {
+  (void)state;
+  const char *const files[] = {
+      "x [pc],y (au),L [Lsun/pc]\n2,3,100\n",
+      "x/pc y/AU log(L/(L_sun/pc))\n2 3 2\n",
+      "x_pc,y_au,lum (solLum pc-1),L_err\n2,3,100,1\n",
+      "x y L\n[pc] [au] [Lsun pc^-1]\n2 3 100\n",
+      "name;x;y;logL\n;pc;AU;solLum/pc\nA;2;3;2\n",
+      "# x y L\n# units: pc au Lsun/pc\n2 3 100\n",
+      "\"x\n[pc]\",\"y\n[au]\",\"L\n[Lsun/pc]\"\n2,3,100\n",
+      "# %ECSV 1.0\n# ---\n# datatype:\n# - name: x\n#   unit: pc\n# - {name: y, unit: AU,\n#     datatype: int64}\n"
+      "# - {name: L, unit: dex(solLum / pc)}\n# meta: !!omap\n# - {comments: [x y L]}\nx y L\n2 3 2\n"};
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(files); i++) {
+    PetscInt     count;
+    VetchSource *star;
+    assert_ok(ReadSources(files[i], &count, &star));
+    assert_true(count == 1 && star->x[0] == 2 * VETCH_PC && star->x[1] == 3 * VETCH_AU);
+    assert_near(star->luminosity / (100 * VETCH_LSUN / VETCH_PC), 1, 1e-15);
+    assert_ok(PetscFree(star));
+  }
+}
+
 static void TestAmbiguousTablesAreRefusedByLine(void **state) {
   (void)state;
-  const char *const cases[][2] = {{"", "missing: x, y, luminosity"},
-                                  {"0,0,0,1\n", "line 1: a header must name"},
-                                  {"x,luminosity\n0,1\n", "missing: y"},
-                                  {"x,y,luminosty\n0,0,1\n", "did you mean luminosity?"},
-                                  {"x,y,X,L\n0,0,0,1\n", "x is given twice"},
-                                  {"x [pc],y,L\n0,0,1\n", "unit of x is \"[pc]\""},
-                                  {"x,y,L [1e33 erg/s]\n0,0,1\n", "unit of luminosity"},
-                                  {"x,y,L\npc,pc,Lsun\n0,0,1\n", "line 2: x is \"pc\""},
-                                  {"x,y,L\n-,-,1\n0,0,1\n", "line 2: x is \"-\""},
-                                  {"x,y,L\n", "no rows"},
-                                  {"1,1,1\nx,y,L\n0,0,1\n", "line 1: these numbers"},
-                                  {"x,y,L\n0,5,0,1\n", "line 2: the row has 4 entries"},
-                                  {"x y L\n0 0 1\n0 1\n", "line 3: the row has 2 entries"},
-                                  {"x,y,L\n0,,1\n", "line 2: y is \"\""},
-                                  {"x,y,L\nnan,nan,nan\n0,0,1\n", "line 2: x is \"nan\""},
-                                  {"x,y,L\n#N/A,0,1\n0,0,1\n", "line 2: x is \"#N/A\""},
-                                  {"x,y,L\n0,0,1e999\n", "line 2: luminosity"},
-                                  {"x,y,L\n\n0,0,-1\n", "line 3: luminosity is \"-1\""},
-                                  {"x;y;L\n0,5;0;1\n1.5;0;1\n", "line 2: 0,5 has a comma, but 1.5 on line 3"},
-                                  {"x;y;L\n1,500;0;1.5e3\n", "line 2: 1,500 has a comma"},
-                                  {"x\ty\tL\n0\t0\t1,500\n", "line 2: the comma in 1,500"},
-                                  {"x;y;L\n0;0;1.500\n", "line 2: the point in 1.500"}};
+  const char *const cases[][2] = {
+      {"", "missing: x, y, luminosity"},
+      {"0,0,0,1\n", "line 1: a header must name"},
+      {"x,luminosity\n0,1\n", "missing: y"},
+      {"x,y,luminosty\n0,0,1\n", "did you mean luminosity?"},
+      {"x,y,X,L\n0,0,0,1\n", "x is given twice"},
+      {"x [furlong],y,L\n0,0,1\n", "unit of x is \"[furlong]\", in which furlong is not a known"},
+      {"x,y,L [erg]\n0,0,1\n", "does not have the dimension of erg/s/cm or erg/s"},
+      {"x,y,L [erg/s/cm^2]\n0,0,1\n", "does not have the dimension"},
+      {"x,y,L\npc,Myr,Lsun\n0,0,1\n", "line 2: the unit of y is \"Myr\""},
+      {"# x y L\n# pc furlong Lsun\n0 0 1\n", "line 2: the unit of y is \"furlong\""},
+      {"x [pc],y,L\ncm,cm,erg/s\n0,0,1\n", "also gives it another"},
+      {"x,y,L,note\n0,0,1,\"a\nb\"\n0,z,1,c\n", "line 4: y is \"z\""},
+      {"# %ECSV 1.0\n# ---\n# datatype:\n# - {name: x, unit: kg}\nx y L\n0 0 1\n", "line 4: the unit of x is \"kg\""},
+      {"# %ECSV 1.0\n# ---\n# datatype:\n# - {name: x, unit: pc\nx y L\n0 0 1\n", "not valid YAML"},
+      {"x,y,L\n-,-,1\n0,0,1\n", "line 2: x is \"-\""},
+      {"x,y,L\n", "no rows"},
+      {"1,1,1\nx,y,L\n0,0,1\n", "line 1: these numbers"},
+      {"x,y,L\n0,5,0,1\n", "line 2: the row has 4 entries"},
+      {"x y L\n0 0 1\n0 1\n", "line 3: the row has 2 entries"},
+      {"x,y,L\n0,,1\n", "line 2: y is \"\""},
+      {"x,y,L\nnan,nan,nan\n0,0,1\n", "line 2: x is \"nan\""},
+      {"x,y,L\n#N/A,0,1\n0,0,1\n", "line 2: x is \"#N/A\""},
+      {"x,y,L\n0,0,1e999\n", "line 2: luminosity"},
+      {"x,y,L\n\n0,0,-1\n", "line 3: luminosity is \"-1\""},
+      {"x;y;L\n0,5;0;1\n1.5;0;1\n", "line 2: 0,5 has a comma, but 1.5 on line 3"},
+      {"x;y;L\n1,500;0;1.5e3\n", "line 2: 1,500 has a comma"},
+      {"x\ty\tL\n0\t0\t1,500\n", "line 2: the comma in 1,500"},
+      {"x;y;L\n0;0;1.500\n", "line 2: the point in 1.500"}};
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(cases); i++)
     assert_refused(ReadSources(cases[i][0], &(PetscInt){0}, &(VetchSource *){NULL}), cases[i][1]);
 }
@@ -70,7 +103,7 @@ static void TestAmbiguousTablesAreRefusedByLine(void **state) {
 static bool ParseOpacity(const char text[], VetchOpacityTable *table, VetchComplaint *why) {
   char copy[512];
   snprintf(copy, sizeof copy, "%s", text);
-  return VetchOpacityTableParse(copy, VETCH_MEAN_ROSSELAND, table, why);
+  return VetchOpacityTableParse(copy, &(VetchOpacityIdentity){.mean = VETCH_MEAN_ROSSELAND}, table, why);
 }
 
 // Each file holds kappa = sqrt(rho) T^2 on an uneven grid, and interpolation in logarithms is exact for a power law.
@@ -121,7 +154,7 @@ static void TestIncompleteOpacityGridsAreRefused(void **state) {
 
 // ---- Initial files ----
 
-static const VetchMeshSpec box = {.dim = 3, .lower = {0, -1, 0}, .upper = {4, 1, 1}};
+static const VetchInitialTarget box = {.mesh = {.dim = 3, .lower = {0, -1, 0}, .upper = {4, 1, 1}}};
 
 static PetscErrorCode OpenProfile(const char text[], VetchInitialFile *initial) {
   const ScratchFile    file = WriteScratchFile(text);
@@ -152,6 +185,28 @@ static void TestProfilesAreLinearWithJumps(void **state) {
   assert_refused(OpenProfile("x,rho\n5,1\n6,1\n", &initial), "misses the box");
   assert_refused(OpenProfile("x,rho,temprature\n0,1,1\n", &initial), "did you mean temperature?");
   assert_refused(OpenProfile("x,mass\n0,1\n", &initial), "none of the fields");
+}
+
+static void TestAColumnNamedTIsTheTimeOrTheTemperature(void **state) {
+  (void)state;
+  const struct {
+    const char *text;
+    PetscReal   temperature;  // at x = 0; 0 if t is the time
+    bool        is_a_guess;
+  } cases[] = {{"t,x,rho,p\n3,0,1,7\n3,4,1,7\n", 0, true},  {"x,rho,p,t\n0,1,7,3\n4,1,7,3\n", 0, true},
+               {"t,x,rho\n3,0,1\n3,4,1\n", 0, true},        {"x,rho,t [Myr]\n0,1,3\n4,1,3\n", 0, false},
+               {"x,t,T\n0,-3,5\n4,-3,5\n", 5, false},       {"x,rho,p,t\n0,1,7,3\n4,1,7,4\n", 3, false},
+               {"t [kK],x,p\n3,0,7\n3,4,7\n", 3000, false}, {"x,rho,t\n0,1,3\n4,1,3\n", 3, true},
+               {"T,x,rho,p\n3,0,1,7\n3,4,1,7\n", 3, false}};
+  VetchInitialFile initial;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(cases); i++) {
+    assert_ok(OpenProfile(cases[i].text, &initial));
+    const int T = VetchInitialFileFind(initial, "temperature");
+    assert_true((T < 0 ? 0 : VetchInitialFileSample(initial, T, (PetscReal[3]){0}, NULL)) == cases[i].temperature);
+    assert_int_equal(VetchInitialFileWarning(initial) != NULL, cases[i].is_a_guess);
+    VetchInitialFileClose(&initial);
+  }
+  assert_refused(OpenProfile("t,x,T\n0,0,1\n0,4,1\n1,0,2\n1,4,2\n", &initial), "line 4: the time t differs");
 }
 
 enum { NX = 80, NY = 40, NZ = 50 };  // several tiles, with short ones at the ends
@@ -185,7 +240,7 @@ static PetscReal MeanOnMesh(VetchInitialFile initial, int n) {
   for (int cell = 0; cell < n * n * n; cell++) {
     const int index[3] = {cell % n, cell / n % n, cell / n / n};
     PetscReal x[3];
-    for (int axis = 0; axis < 3; axis++) x[axis] = box.lower[axis] + (index[axis] + 0.5) * dx[axis];
+    for (int axis = 0; axis < 3; axis++) x[axis] = box.mesh.lower[axis] + (index[axis] + 0.5) * dx[axis];
     sum += VetchInitialFileSample(initial, density, x, dx);
   }
   return sum / (n * n * n);
@@ -214,7 +269,8 @@ static void TestABadEntryIsRefusedOnAllRanks(void **state) {
   const ScratchFile file = WriteCube(NULL, NAN);
   VetchInitialFile  initial;
   assert_refused(VetchInitialFileOpen(PETSC_COMM_WORLD, file.path, &box, &initial), "nan at (z, y, x) = (49, 39, 79)");
-  assert_refused(VetchInitialFileOpen(PETSC_COMM_WORLD, file.path, &(VetchMeshSpec){.dim = 2}, &initial), "mesh is 2D");
+  assert_refused(VetchInitialFileOpen(PETSC_COMM_WORLD, file.path, &(VetchInitialTarget){.mesh.dim = 2}, &initial),
+                 "mesh is 2D");
   RemoveScratchFile(&file);
 }
 
@@ -222,5 +278,7 @@ VETCH_TEST_MAIN(cmocka_unit_test(TestUntidyTablesGiveTheCleanValues),
                 cmocka_unit_test(TestAmbiguousTablesAreRefusedByLine),
                 cmocka_unit_test(TestOpacityIsAPowerLawBetweenNodesAndConstantBeyond),
                 cmocka_unit_test(TestIncompleteOpacityGridsAreRefused),
-                cmocka_unit_test(TestProfilesAreLinearWithJumps), cmocka_unit_test(TestCubesKeepTheirMassOnAnyMesh),
-                cmocka_unit_test(TestABadEntryIsRefusedOnAllRanks))
+                cmocka_unit_test(TestProfilesAreLinearWithJumps),
+                cmocka_unit_test(TestAColumnNamedTIsTheTimeOrTheTemperature),
+                cmocka_unit_test(TestUnitsAreConvertedWhereverTheyStand),
+                cmocka_unit_test(TestCubesKeepTheirMassOnAnyMesh), cmocka_unit_test(TestABadEntryIsRefusedOnAllRanks))
