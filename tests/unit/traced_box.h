@@ -37,6 +37,28 @@ static inline Box CubeOf(int dim, int cells, int block, VetchBoundaryType bounda
   return box;
 }
 
+// Cells and blocks that are not cubes, with a level jump that reaches the lower faces.
+static inline Box Lopsided(int dim, VetchBoundaryType boundary, PetscInt angles) {
+  Box box = CubeOf(dim, 12, 4, boundary, angles);
+  box.spec.max_level = 1;
+  box.spec.block[0] = 6;
+  for (int axis = 0; axis < dim; axis++) {
+    box.spec.lower[axis] = -0.1;
+    box.spec.upper[axis] = 1 + 0.3 * axis;
+  }
+  return box;
+}
+
+static inline Gas Warming(const PetscReal x[3], PetscReal extinction) {
+  return (Gas){extinction, exp(9 * x[0] - 4 * x[1] + x[2])};
+}
+
+// Warm gas with two glowing lumps, symmetric about the origin in each axis and smooth across periodic faces.
+static inline Gas Lumps(const PetscReal x[3], PetscReal extinction) {
+  const PetscReal wave = cos(4 * PETSC_PI * x[0]) * cos(2 * PETSC_PI * x[1]) * cos(2 * PETSC_PI * x[2]);
+  return (Gas){extinction * (1.5 + wave), exp(3 * wave)};
+}
+
 static inline void RefineNearOrigin(Box *box) {
   VetchMark *marks;
   DM         finer;
