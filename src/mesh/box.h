@@ -5,6 +5,8 @@
 #include <petscsys.h>
 #include <stddef.h>
 
+#include "inline.h"
+
 // Distances between neighbouring cells along each axis, the first being 1, and between fields.
 typedef struct {
   ptrdiff_t cell[3], field;
@@ -16,9 +18,8 @@ static inline VetchStrides VetchDenseStrides(const int extent[3]) {
   return (VetchStrides){{1, extent[0], plane}, plane * extent[2]};
 }
 
-__attribute__((always_inline)) static inline void VetchCopyRows(int length, const int extent[3], PetscInt num_fields,
-                                                                const PetscReal *restrict from, VetchStrides in,
-                                                                PetscReal *restrict to, VetchStrides         out) {
+VETCH_INLINE void VetchCopyRows(int length, const int extent[3], PetscInt num_fields, const PetscReal *restrict from,
+                                VetchStrides in, PetscReal *restrict to, VetchStrides out) {
   const int rows = extent[1], planes = extent[2];
   for (PetscInt f = 0; f < num_fields; f++) {
     for (int k = 0; k < planes; k++) {

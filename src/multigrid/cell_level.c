@@ -2,6 +2,7 @@
 // one flat loop over the block's cells, whatever its shape.
 #include "multigrid/cell_level.h"
 
+#include "inline.h"
 #include "mesh/aligned.h"
 #include "multigrid/operator.h"
 
@@ -90,10 +91,8 @@ static Block BlockOf(const VetchCellLevel *level, PetscInt b) {
                  .other = scratch + 2 * ScratchSize(grid)};
 }
 
-#define KERNEL __attribute__((always_inline)) static inline
-
 // All that a cell gains.
-KERNEL PetscReal Gain(int dim, const Block *block, const PetscReal *u, ptrdiff_t c) {
+VETCH_INLINE PetscReal Gain(int dim, const Block *block, const PetscReal *u, ptrdiff_t c) {
   PetscReal gain = block->source[c];
 #pragma GCC unroll 3
   for (int axis = 0; axis < dim; axis++) {
@@ -106,19 +105,20 @@ KERNEL PetscReal Gain(int dim, const Block *block, const PetscReal *u, ptrdiff_t
 }
 
 // Computing every cell and keeping half is faster than striding over them.
-KERNEL void RelaxColor(int dim, Block block, int32_t color, const PetscReal *restrict from, PetscReal *restrict to) {
-#pragma omp simd
+VETCH_INLINE void RelaxColor(int dim, Block block, int32_t color, const PetscReal *restrict from,
+                             PetscReal *restrict to) {
+#pragma omp       simd
   for (ptrdiff_t c = 0; c < block.size; c++) {
-    const PetscReal relaxed = Gain(dim, &block, from, c) * block.inverse_diagonal[c], kept = from[c];
-    to[c] = block.color[c] == color ? relaxed : kept;
+          const PetscReal relaxed = Gain(dim, &block, from, c) * block.inverse_diagonal[c], kept = from[c];
+          to[c] = block.color[c] == color ? relaxed : kept;
   }
 }
 
-KERNEL void FindResidual(int dim, Block block, PetscReal *restrict residual) {
-#pragma omp simd
+VETCH_INLINE void FindResidual(int dim, Block block, PetscReal *restrict residual) {
+#pragma omp       simd
   for (ptrdiff_t c = 0; c < block.size; c++) {
-    const PetscReal inverse = block.inverse_diagonal[c];
-    residual[c] = Gain(dim, &block, block.u, c) - block.u[c] / (inverse > 0 ? inverse : 1);
+          const PetscReal inverse = block.inverse_diagonal[c];
+          residual[c] = Gain(dim, &block, block.u, c) - block.u[c] / (inverse > 0 ? inverse : 1);
   }
 }
 
@@ -136,8 +136,8 @@ static void Residual(int dim, const Block *block, PetscReal *residual) {
 
 // Adds what a block's cells gain from the cells and ghosts numbered from `least` up to `end`, across their seams. It
 // goes to sums[cell], or given a map to sums[map[cell]].
-KERNEL void AddSeams(const VetchCellLevel *level, PetscInt b, PetscInt least, PetscInt end, const PetscReal u[],
-                     const PetscInt map[], PetscReal sums[]) {
+VETCH_INLINE void AddSeams(const VetchCellLevel *level, PetscInt b, PetscInt least, PetscInt end, const PetscReal u[],
+                           const PetscInt map[], PetscReal sums[]) {
   const VetchSeams *seams = level->seams;
   for (int face = 0; face < 2 * seams->grid->spec.dim; face++) {
     const PetscInt first = seams->first[6 * b + face], count = seams->first[6 * b + face + 1] - first;

@@ -12,12 +12,12 @@
 
 #include <stdbool.h>
 
+#include "inline.h"
 #include "physics/flux.h"
 
 #define VETCH_DARK 1e-290        // an energy density that only keeps a ratio finite
 #define VETCH_RAY_CONTRAST 1e12  // the most by which the rays' energies in two neighbours are taken to differ
 #define VETCH_FACE_OVER_CELL 2   // a linear profile that stays positive is at most this times its mean
-#define VETCH_INLINE static inline __attribute__((always_inline))
 
 // A cell, as seen along a face's normal.
 typedef struct {

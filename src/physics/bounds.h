@@ -4,14 +4,16 @@
 
 #include <petscsys.h>
 
-__attribute__((always_inline)) static inline PetscReal VetchMin(PetscReal a, PetscReal b) { return a < b ? a : b; }
-__attribute__((always_inline)) static inline PetscReal VetchMax(PetscReal a, PetscReal b) { return a > b ? a : b; }
-__attribute__((always_inline)) static inline PetscReal VetchClamp(PetscReal x, PetscReal least, PetscReal most) {
+#include "inline.h"
+
+VETCH_INLINE PetscReal VetchMin(PetscReal a, PetscReal b) { return a < b ? a : b; }
+VETCH_INLINE PetscReal VetchMax(PetscReal a, PetscReal b) { return a > b ? a : b; }
+VETCH_INLINE PetscReal VetchClamp(PetscReal x, PetscReal least, PetscReal most) {
   return VetchMin(VetchMax(x, least), most);
 }
 
 // The one nearer to 0, or 0 if their signs differ.
-__attribute__((always_inline)) static inline PetscReal VetchMinmod(PetscReal a, PetscReal b) {
+VETCH_INLINE PetscReal VetchMinmod(PetscReal a, PetscReal b) {
   return VetchMax(VetchMin(a, b), 0) + VetchMin(VetchMax(a, b), 0);
 }
 

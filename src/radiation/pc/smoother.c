@@ -1,4 +1,5 @@
 // Blocks are relaxed in turn, and a block row by row, there and back, in single precision.
+#include "inline.h"
 #include "mesh/aligned.h"
 #include "mesh/box.h"
 #include "radiation/pc/smoother_impl.h"
@@ -7,8 +8,6 @@
 #define ROUNDS 2         // over all blocks
 #define SWEEPS 4         // over one block's rows in each round, while it is in the cache
 #define GROUP_SHEAR 0.5  // the share of the shear dissipation that groups of cells get; stencil.c gives the reason
-
-#define INLINE static inline __attribute__((always_inline))
 
 enum { RHS = VETCH_RAD_FIELDS, ROW_FIELDS = RHS + VETCH_RAD_FIELDS };
 
@@ -48,7 +47,7 @@ PetscErrorCode VetchSmootherDestroy(VetchSmoother *smoother) {
 }
 
 // Adds what a cell receives from moments x, on one side along an axis, to its right-hand side.
-INLINE void Receive(VetchInlet in, int axis, int side, float half_scale, const float x[4], float r[4]) {
+VETCH_INLINE void Receive(VetchInlet in, int axis, int side, float half_scale, const float x[4], float r[4]) {
   const float sign = side ? -1 : 1, wave = in.from * x[0] + sign * in.pass * x[1 + axis];
   r[0] += wave;
   r[1 + axis] += sign * in.speed * wave;
@@ -67,7 +66,7 @@ typedef struct {
   float        half_scale[3];
 } Row;
 
-INLINE void ReceiveInRow(const Row *row, int i, int axis, int side, float r[4]) {
+VETCH_INLINE void ReceiveInRow(const Row *row, int i, int axis, int side, float r[4]) {
   const ptrdiff_t n = row->length, sign = 2 * side - 1;
   const float    *face = row->c + axis * FACE_FIELDS * n + side * row->c_step[axis] + i,
               *c = row->c + sign * row->c_step[axis] + i, *x = row->x + sign * row->x_step[axis] + i;
@@ -83,7 +82,7 @@ INLINE void ReceiveInRow(const Row *row, int i, int axis, int side, float r[4]) 
 
 // All of a row's cells are solved at once, each with the old values of the two beside it. The row just solved comes
 // last, so that the rest need not wait for it.
-INLINE void RelaxRow(const Row *row, bool solid, bool backward, float *restrict to) {
+VETCH_INLINE void RelaxRow(const Row *row, bool solid, bool backward, float *restrict to) {
   const ptrdiff_t n = row->length;
 #pragma GCC ivdep
 #pragma GCC unroll 1
@@ -103,11 +102,11 @@ INLINE void RelaxRow(const Row *row, bool solid, bool backward, float *restrict 
   }
 }
 
-INLINE float *RowOf(VetchSmoother s, int length, int j, int k) {
+VETCH_INLINE float *RowOf(VetchSmoother s, int length, int j, int k) {
   return s->rows + VetchRowNumber(s, j, k) * ROW_FIELDS * length;
 }
 
-INLINE void Sweep(VetchSmoother s, PetscInt b, bool solid, int length, bool backward) {
+VETCH_INLINE void Sweep(VetchSmoother s, PetscInt b, bool solid, int length, bool backward) {
   const int       *n = s->grid->spec.block, lines = n[1], planes = n[2], direction = backward ? -1 : 1;
   const PetscReal *dx = s->grid->blocks[b].dx;
   const ptrdiff_t  layer = (ptrdiff_t)length * (lines + 2);
@@ -129,9 +128,9 @@ INLINE void Sweep(VetchSmoother s, PetscInt b, bool solid, int length, bool back
   }
 }
 
-INLINE void LoadRow(int length, PetscReal per_unit, const PetscReal *restrict from, ptrdiff_t field,
-                    float *restrict to) {
-#pragma GCC unroll 4
+VETCH_INLINE void LoadRow(int length, PetscReal per_unit, const PetscReal *restrict from, ptrdiff_t field,
+                          float *restrict to) {
+#pragma GCC       unroll 4
   for (int f = 0; f < VETCH_RAD_FIELDS; f++, from += field, to += length) {
 #pragma GCC unroll 1
     for (int i = 0; i < length; i++) to[i] = (float)(per_unit * from[i]);
@@ -156,8 +155,8 @@ static void ReceiveAtEnds(VetchSmoother s, PetscInt b, PetscReal per_unit) {
   }
 }
 
-INLINE void Load(VetchSmoother s, bool solid, int length, PetscReal per_unit, const float rhs[],
-                 const PetscReal moments[]) {
+VETCH_INLINE void Load(VetchSmoother s, bool solid, int length, PetscReal per_unit, const float rhs[],
+                       const PetscReal moments[]) {
   const int      *n = s->grid->spec.block;
   const ptrdiff_t cells = s->grid->block_cells;
   for (int k = -solid; k < n[2] + solid; k++) {
@@ -177,7 +176,7 @@ INLINE void Load(VetchSmoother s, bool solid, int length, PetscReal per_unit, co
   }
 }
 
-INLINE void Store(VetchSmoother s, int length, PetscReal unit, PetscReal moments[]) {
+VETCH_INLINE void Store(VetchSmoother s, int length, PetscReal unit, PetscReal moments[]) {
   const int      *n = s->grid->spec.block;
   const ptrdiff_t cells = s->grid->block_cells;
   for (int k = 0; k < n[2]; k++) {
@@ -192,8 +191,8 @@ INLINE void Store(VetchSmoother s, int length, PetscReal unit, PetscReal moments
   }
 }
 
-INLINE void RelaxRows(VetchSmoother s, PetscInt b, bool solid, int length, PetscReal unit, const float rhs[],
-                      PetscReal moments[]) {
+VETCH_INLINE void RelaxRows(VetchSmoother s, PetscInt b, bool solid, int length, PetscReal unit, const float rhs[],
+                            PetscReal moments[]) {
   Load(s, solid, length, 1 / unit, rhs, moments);
   ReceiveAtEnds(s, b, 1 / unit);
   for (int sweep = 0; sweep < SWEEPS; sweep += 2) {

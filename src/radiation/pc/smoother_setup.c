@@ -1,10 +1,9 @@
 // The smoother's coefficients. A block's faces are drafted in a tile, and then dealt out to its rows.
+#include "inline.h"
 #include "mesh/aligned.h"
 #include "physics/flux.h"
 #include "radiation/pc/smoother_impl.h"
 #include "radiation/pc/stencil.h"
-
-#define INLINE static inline __attribute__((always_inline))
 
 // A cell's own block before it is factored.
 enum { OWN_ENERGY, OWN_COLUMN, OWN_ROW = OWN_COLUMN + 3, OWN_DIAGONAL = OWN_ROW + 3, OWN_FIELDS = OWN_DIAGONAL + 3 };
@@ -107,7 +106,7 @@ static void CopySkew(VetchSmoother s, PetscInt b, int axis) {
 
 // What a cell sends through the face on one side, as weights for its own unknowns. The pressure on the two sides
 // cancels, and is left out.
-INLINE void AddSent(const float face[], ptrdiff_t size, int axis, int side, float scale, float own[OWN_FIELDS]) {
+VETCH_INLINE void AddSent(const float face[], ptrdiff_t size, int axis, int side, float scale, float own[OWN_FIELDS]) {
   const float sign = side ? 1 : -1, sent = face[(side ? FROM_BELOW : FROM_ABOVE) * size], pass = face[PASS * size],
               speed = face[SPEED * size];
   own[OWN_ENERGY] += sent;

@@ -1,12 +1,11 @@
 #include "radiation/pc/stencil.h"
 
+#include "inline.h"
 #include "radiation/transport/face_fluxes.h"
 
 // Eddies of the flux meet only the scheme's dissipation, which grows with a node's width. Groups of cells get this
 // share of it, or they would correct those eddies by half. Both wave speeds must fall alike, or Gauss-Seidel diverges.
 #define GROUP_SPEED 0.5
-
-#define INLINE static inline __attribute__((always_inline))
 
 // A link seen from its node, with the normal pointing outward.
 typedef struct {
@@ -18,7 +17,7 @@ typedef struct {
 } Crossing;
 
 // What the link takes from the node's rows.
-INLINE VetchFaceFlux Loss(const Crossing *x, bool hlle, VetchFaceState own, VetchFaceState other) {
+VETCH_INLINE VetchFaceFlux Loss(const Crossing *x, bool hlle, VetchFaceState own, VetchFaceState other) {
   if (x->type == VETCH_BC_OUTFLOW) other = own;
   if (x->type == VETCH_BC_REFLECT) other = VetchFaceStateMirrored(own);
   const PetscReal drift = x->surface.drift,
@@ -31,7 +30,7 @@ INLINE VetchFaceFlux Loss(const Crossing *x, bool hlle, VetchFaceState own, Vetc
 }
 
 // The weights for the state on one side, in the box's axes and times the area.
-INLINE VetchCoupling Weigh(const Crossing *x, bool hlle, VetchLink link, int axis, int side) {
+VETCH_INLINE VetchCoupling Weigh(const Crossing *x, bool hlle, VetchLink link, int axis, int side) {
   const PetscReal     *p = x->pressure[side], sign = link.face % 2 ? 1 : -1;
   const VetchFaceState none = {0}, energy = {1, {0}, {p[0], p[1], p[2]}}, flux = {0, {sign, 1, 1}, {0}};
   const VetchFaceFlux  by_energy = side ? Loss(x, hlle, none, energy) : Loss(x, hlle, energy, none);
@@ -54,14 +53,14 @@ static void SetHlleSpeeds(const VetchMedia *media, VetchWaveSpeed rule, int axis
                   &x->rightward, &x->leftward);
 }
 
-INLINE Crossing CrossingOf(VetchBoundaryType type, VetchLinkMedium m) {
+VETCH_INLINE Crossing CrossingOf(VetchBoundaryType type, VetchLinkMedium m) {
   return (Crossing){.type = type,
                     .medium = VetchFaceMediumOf(m.factor, m.factor, m.depth / 2, m.depth / 2),
                     .surface = {type, m.factor, m.escape, type == VETCH_BC_REFLECT ? 0 : m.drift, 0, PETSC_TRUE}};
 }
 
 // The sign of a component of the normal's row of the tensor, once the normal points outward.
-INLINE PetscReal Turned(VetchLink link, int k) { return k && link.face % 2 == 0 ? -1 : 1; }
+VETCH_INLINE PetscReal Turned(VetchLink link, int k) { return k && link.face % 2 == 0 ? -1 : 1; }
 
 VetchCoupling VetchStencilAtEdge(const VetchRadiationModel *model, VetchLink link, VetchLinkMedium medium,
                                  const float tensor[3]) {
@@ -71,8 +70,8 @@ VetchCoupling VetchStencilAtEdge(const VetchRadiationModel *model, VetchLink lin
 }
 
 // The constant arguments let the compiler reduce the common case, an ap flux between two nodes, to a few operations.
-INLINE VetchCoupling AddLink(const VetchMedia *media, const VetchRadiationModel *model, PetscInt i, PetscInt l,
-                             int axis, VetchBoundaryType type, bool hlle, VetchSelf *self) {
+VETCH_INLINE VetchCoupling AddLink(const VetchMedia *media, const VetchRadiationModel *model, PetscInt i, PetscInt l,
+                                   int axis, VetchBoundaryType type, bool hlle, VetchSelf *self) {
   const VetchLink link = media->graph->links[l];
   const PetscInt  j = link.to < 0 ? i : link.to;
   Crossing        x = CrossingOf(type, media->links[l]);

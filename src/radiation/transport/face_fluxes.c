@@ -1,6 +1,6 @@
 #include "radiation/transport/face_fluxes.h"
 
-#define INLINE static inline __attribute__((always_inline))
+#include "inline.h"
 
 // The four cells about a face: two below it and two above.
 typedef struct {
@@ -20,13 +20,13 @@ static Stencil StencilOf(const PetscReal w[4]) {
 }
 
 // The value on the face, seen from the cell on this side.
-INLINE PetscReal Extrapolate(const Stencil *g, int side, PetscReal slope, PetscReal behind, PetscReal own,
-                             PetscReal across) {
+VETCH_INLINE PetscReal Extrapolate(const Stencil *g, int side, PetscReal slope, PetscReal behind, PetscReal own,
+                                   PetscReal across) {
   return own + slope * (g->near[side] * (across - own) + g->far[side] * (own - behind));
 }
 
-INLINE VetchFaceState Reconstruct(const Stencil *g, int side, PetscReal slope, VetchFaceState behind,
-                                  VetchFaceState own, VetchFaceState across) {
+VETCH_INLINE VetchFaceState Reconstruct(const Stencil *g, int side, PetscReal slope, VetchFaceState behind,
+                                        VetchFaceState own, VetchFaceState across) {
   VetchFaceState face = own;
 #pragma GCC unroll 3
   for (int k = 0; k < 3; k++) {
@@ -36,8 +36,8 @@ INLINE VetchFaceState Reconstruct(const Stencil *g, int side, PetscReal slope, V
   return face;
 }
 
-INLINE PetscReal Advected(const VetchAxisView *v, const Stencil *g, bool sloped, PetscReal slope, PetscInt l,
-                          PetscInt r) {
+VETCH_INLINE PetscReal Advected(const VetchAxisView *v, const Stencil *g, bool sloped, PetscReal slope, PetscInt l,
+                                PetscInt r) {
   const PetscReal *E = v->energy, drift = g->share * v->drift[l] + (1 - g->share) * v->drift[r];
   if (!sloped) return VetchMax(drift, 0) * E[l] + VetchMin(drift, 0) * E[r];
   return VetchMax(drift, 0) * Extrapolate(g, 0, slope, E[2 * l - r], E[l], E[r]) +
@@ -46,8 +46,8 @@ INLINE PetscReal Advected(const VetchAxisView *v, const Stencil *g, bool sloped,
 
 // Slopes move the two states towards the face, and so shorten the optical depth between them. They fade as cells grow
 // opaque, where the flux is of second order without them.
-INLINE VetchFaceFlux FluxAp(const VetchAxisView *v, const Stencil *g, bool moving, bool sloped, bool reconstruct,
-                            PetscInt l, PetscInt r) {
+VETCH_INLINE VetchFaceFlux FluxAp(const VetchAxisView *v, const Stencil *g, bool moving, bool sloped, bool reconstruct,
+                                  PetscInt l, PetscInt r) {
   VetchFaceMedium medium =
       VetchFaceMediumOf(v->tensor[0][l], v->tensor[0][r], v->extinction[l] * g->half[0], v->extinction[r] * g->half[1]);
   const VetchFaceState left = VetchFaceStateAt(v, l), right = VetchFaceStateAt(v, r);
@@ -113,7 +113,7 @@ static Stencil LayerStencil(const VetchAxisView *v, const PetscReal ghost_width[
   return StencilOf(width);
 }
 
-INLINE void SweepAp(VetchAxisView v, Stencil g, Span span, bool moving, bool sloped, bool reconstruct) {
+VETCH_INLINE void SweepAp(VetchAxisView v, Stencil g, Span span, bool moving, bool sloped, bool reconstruct) {
   const PetscInt step = v.stride[v.axis];
   for (PetscInt k = 0; k < span.count[2]; k++) {
     for (PetscInt j = 0; j < span.count[1]; j++) {
