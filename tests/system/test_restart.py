@@ -132,6 +132,16 @@ def test_rejected_step_leaves_no_trace_in_the_rays_means(vetch):
             np.testing.assert_array_equal(after[name], before[name])
 
 
+def test_rejected_step_leaves_the_m1_tensor_that_it_began_with(vetch):
+    """The opacity is refused only at the end of each try, after its passes have moved the tensor."""
+    glow = ("-mesh_cells 8 -hydro 0 -init_density 1 -init_temperature 0 -init_rad_energy exp(-x) -opacity_planck 0",
+            "-opacity_rosseland 1 -opacity_scattering t>0?-0.5:0 -rad_closure m1 -rad_closure_passes 2")
+    failed = vetch(*glow, "-ts_dt 1e-11 -ts_max_steps 1", status=1)
+    assert failed.summary["nonlinear_iterations"] > 0
+    with h5py.File(failed.folder / "final.h5") as after:
+        np.testing.assert_array_equal(after["eddington_xx"], 1 / 3)
+
+
 def test_step_beyond_the_stability_limit_is_taken_in_parts(vetch):
     stable, forced = vetch(SOD, "-ts_max_time 0.1"), vetch(SOD, "-ts_max_time 0.1 -ts_dt 0.05")
     assert_sound(forced)
