@@ -4,6 +4,7 @@ import re
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from ledgers import A_RAD, C
 
@@ -40,6 +41,16 @@ def test_tutorials_ring_emits_the_starlight_that_it_absorbs(tutorial):
     cooling = C * cells["density"] * planck * (A_RAD * cells["temperature"]**4 - cells["rad_energy"])
     assert cooling == pytest.approx(cells["direct_heating"], abs=1e-3 * cells["direct_heating"].max())
     assert (ring.folder / "plots/image.png").is_file()
+
+
+def test_tutorials_octant_equals_the_whole_ring(tutorial, module_vetch):
+    header, central_star = (module_vetch.cwd / "stars.csv").read_text().splitlines()[:2]
+    (module_vetch.cwd / "central.csv").write_text(f"{header}\n{central_star}\n")
+    whole = module_vetch("-options_file ring.opts -sources_file central.csv -steady -ray_mirror").final
+    whole = whole[(whole["x"] > 0) & (whole["y"] > 0) & (whole["z"] > 0)]
+    whole, octant = (np.sort(cells, order=list("xyz")) for cells in (whole, tutorial("octant").final))
+    for name in ("x", "density", "direct_heating", "temperature"):
+        np.testing.assert_allclose(octant[name], whole[name], rtol=1e-3, err_msg=name)
 
 
 def anchors(page):
