@@ -66,7 +66,7 @@ static PetscErrorCode TraceRound(VetchDirect direct, const VetchSource sources[]
     while (pending->count == 0 && *launched < last) PetscCall(VetchDirectLaunch(direct, &sources[(*launched)++]));
     if (pending->count == 0) break;
     Ray ray = pending->rays[--pending->count];
-    if (ray.block == RAY_GOING_HOME) PetscCall(VetchDirectSettlePush(direct, &ray));
+    if (ray.block == RAY_RETURNING) PetscCall(VetchDirectSettlePush(direct, &ray));
     else PetscCall(ray.block < 0 ? VetchDirectApproach(direct, &ray) : VetchDirectWalk(direct, &ray));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -12,7 +12,7 @@
 static const PetscReal last_share = 1e-15;
 
 // Values of Ray.block besides an index
-enum { RAY_OUTSIDE = -1, RAY_AT_ENTRY = -2, RAY_GOING_HOME = -3 };
+enum { RAY_OUTSIDE = -1, RAY_AT_ENTRY = -2, RAY_RETURNING = -3 };
 
 // A patch of sky. The sky is a cube, each face cut into quadrants and each of those into 2^level pixels along an edge.
 // On a 2D mesh pixels divide the azimuth alone and each has a fixed inclination; on a 1D mesh they never split.
@@ -20,6 +20,13 @@ typedef struct {
   PetscInt64 index[2];  // from the face's centre, along the axes that follow `axis` cyclically
   int        level, axis, inclination;
 } Pixel;
+
+// A cell that a ray has crossed, and its heading there.
+typedef struct {
+  PetscMPIInt rank;
+  PetscInt    block, cell;
+  PetscReal   heading[3];
+} Visit;
 
 // The push that a ray carries away from its source; see direct_push.c. Powers are in erg/s, and a push is given as the
 // power of the light that brought it.
@@ -29,12 +36,9 @@ typedef struct {
   PetscReal radius;   // of the core, cm; 0 until the ray has left it
   PetscReal held;     // the push that it has taken up and not yet given
   PetscReal work;     // of the push that it has given
-  // The cell of the core that has absorbed the most of the ray
-  struct {
-    PetscReal   absorbed, heading[3];
-    size_t      offset;  // in the deposits
-    PetscMPIInt rank;
-  } home;
+  Visit     home;     // to the cell of the core that has absorbed the most of the ray, and pays for the work
+  PetscReal at_home;  // what that cell has absorbed
+  Visit     rim;      // to the last cell of the core that could take all of the push
 } Push;
 
 // The ray is at origin + distance / pace. Distances are in cm, and leave out any motion along unused axes.
@@ -134,7 +138,7 @@ PETSC_INTERN PetscErrorCode VetchDirectWalk(VetchDirect direct, Ray *ray);
 // direct_push.c
 // Takes up and gives out push from the ray's distance to `end`, which must lie in its block. Does not move the ray.
 PETSC_INTERN void VetchDirectCarryPush(VetchDirect direct, Ray *ray, PetscReal end);
-// For a ray that has ended or is going home: gives its home cell the push that it still holds, or the cost of its work.
+// For a ray that has ended or is returning: takes the push that it still holds, and the cost of its work, to the core.
 PETSC_INTERN PetscErrorCode VetchDirectSettlePush(VetchDirect direct, Ray *ray);
 // Leaves a ray's child its share of its parent's push.
 PETSC_INTERN void VetchDirectSharePush(Push *push, PetscReal share);

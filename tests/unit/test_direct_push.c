@@ -181,6 +181,28 @@ static void TestPushCrossesACavityWithoutFlingingItsGas(void **state) {
   }
 }
 
+// The cell at the origin's upper side and its neighbours, in a void.
+static double SmallCloud(int field, const PetscReal x[3]) {
+  return fmax(fmax(fabs(x[0] - 0.5), fabs(x[1] - 0.5)), fabs(x[2] - 0.5)) < 1.1 ? Even(field, x) : 0;
+}
+
+// Rays leave this cloud within the core. Its outer cells are then pushed, as if from one cell's distance, and a star at
+// a cell's corner has the least mean cosine to them: that of an octant to its diagonal, 0.866.
+static void TestPushStaysInACloudSmallerThanTheCore(void **state) {
+  (void)state;
+  for (int seed = 0; seed < 30; seed++) {
+    const int   dim = 1 + seed % 3;
+    VetchSource star = StarNearOrigin(dim, seed);
+    for (int axis = 0; axis < dim; axis++) star.x[axis] = fabs(star.x[axis]);
+    cell_depth = pow(10, 1.5 + 4.5 * Draw(seed, 6));
+    Light        light = Shine(UniformMesh(PETSC_COMM_WORLD, Box(dim)), 0, SmallCloud, 1, &star);
+    const Thrust thrust = ThrustAbout(&light, &star);
+    assert_near(thrust.radial / projection[dim], 0.93, 0.071);
+    AssertNoNetPush(thrust, without_splits);
+    Release(&light);
+  }
+}
+
 // However its gas is arranged, a box that absorbs all of a star's light gains no momentum.
 static double WalledPatches(int field, const PetscReal x[3]) {
   return fmax(fmax(fabs(x[0]), fabs(x[1])), fabs(x[2])) > 6 ? 1e3 : Patchy(field, x);
@@ -215,14 +237,14 @@ static Light ShineOnStirredGas(DM dm, FieldFunction absorption, const VetchSourc
   return light;
 }
 
-// In an open box too, from which rays return home. No cell may have to pay for its kinetic energy out of its heat.
+// In an open box too, from which rays return. No cell may have to pay for its kinetic energy out of its heat.
 static void TestWorkIsPaidForOnAnyPartition(void **state) {
   (void)state;
   const double dt = 1e-3 * VETCH_C * VETCH_C;
-  for (int seed = 0; seed < 12; seed++) {
+  for (int seed = 0; seed < 18; seed++) {
     const int           dim = 1 + seed % 3;
     const VetchSource   star = StarNearOrigin(dim, seed);
-    const FieldFunction absorption = seed % 2 ? Patchy : Even;
+    const FieldFunction absorption = (FieldFunction[]){Even, Patchy, SmallCloud}[seed / 3 % 3];
     cell_depth = 1e4;
     Light light = ShineOnStirredGas(UniformMesh(PETSC_COMM_WORLD, Box(dim)), absorption, &star, dt);
     Light alone = ShineOnStirredGas(UniformMesh(PETSC_COMM_SELF, Box(dim)), absorption, &star, dt);
@@ -250,4 +272,5 @@ VETCH_TEST_MAIN(cmocka_unit_test(TestPushIsRadialAtAnyPlaceAndOpacity), cmocka_u
                 cmocka_unit_test(TestPushCrossesPeriodicFacesAndLongCells),
                 cmocka_unit_test(TestForceChangesSmoothlyAsAStarMoves),
                 cmocka_unit_test(TestPushCrossesACavityWithoutFlingingItsGas),
+                cmocka_unit_test(TestPushStaysInACloudSmallerThanTheCore),
                 cmocka_unit_test(TestPatchyGasGainsNoNetMomentum), cmocka_unit_test(TestWorkIsPaidForOnAnyPartition))
