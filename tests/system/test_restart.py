@@ -133,13 +133,13 @@ def test_rejected_step_leaves_no_trace_in_the_rays_means(vetch):
 
 
 def test_rejected_step_leaves_the_m1_tensor_that_it_began_with(vetch):
-    """The opacity is refused only at the end of each try, after its passes have moved the tensor."""
+    """After one long step the tensor lags. Each later try moves it, and only then finds that the opacity is bad."""
     glow = ("-mesh_cells 8 -hydro 0 -init_density 1 -init_temperature 0 -init_rad_energy exp(-x) -opacity_planck 0",
-            "-opacity_rosseland 1 -opacity_scattering t>0?-0.5:0 -rad_closure m1 -rad_closure_passes 2")
-    failed = vetch(*glow, "-ts_dt 1e-11 -ts_max_steps 1", status=1)
-    assert failed.summary["nonlinear_iterations"] > 0
-    with h5py.File(failed.folder / "final.h5") as after:
-        np.testing.assert_array_equal(after["eddington_xx"], 1 / 3)
+            "-opacity_rosseland 1 -opacity_scattering t>1e-10?-0.5:0 -rad_closure m1 -rad_closure_passes 2")
+    start = vetch(*glow, "-ts_dt 1e-10 -ts_max_steps 1")
+    failed = vetch(*glow, "-ts_dt 1e-10 -ts_max_steps 2", status=1)
+    with h5py.File(start.folder / "final.h5") as before, h5py.File(failed.folder / "final.h5") as after:
+        np.testing.assert_array_equal(after["eddington_xx"], before["eddington_xx"])
 
 
 def test_step_beyond_the_stability_limit_is_taken_in_parts(vetch):
