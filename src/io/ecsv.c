@@ -3,38 +3,51 @@
 #include <strings.h>
 #include <yaml.h>
 
-static const char blanks[] = " \t";
+enum { MAX_TITLES = 20 };  // lines that may have been put above the header
+
+static const char blanks[] = " \t", list_key[] = "datatype:";
 
 static const char *NextLine(const char line[]) {
   line += strcspn(line, "\n");
   return line + (*line == '\n');
 }
 
+// What follows a line's #, or NULL if it is no comment. A spreadsheet quotes a comment that holds a separator.
+static const char *CommentOf(const char line[]) {
+  line += strspn(line, " \t\"");
+  return *line == '#' ? line + 1 : NULL;
+}
+
+static bool Says(const char line[], const char word[]) {
+  const char *comment = CommentOf(line);
+  return comment && !strncasecmp(comment + strspn(comment, blanks), word, strlen(word));
+}
+
 size_t VetchEcsvHeaderLength(const char text[]) {
   const char *line = text;
-  bool        marked = false;
-  for (; *line; line = NextLine(line)) {
-    const char *start = line + strspn(line, blanks);
-    if (*start != '#' && *start != '\n') break;
-    marked |= !strncasecmp(start + strspn(start, "# \t"), "%ECSV", strlen("%ECSV"));
+  for (int count = 0; !Says(line, "%ECSV") && !(Says(line, list_key) && Says(NextLine(line), "- {name:")); count++) {
+    if (!*line || count == MAX_TITLES) return 0;
+    line = NextLine(line);
   }
-  return marked ? (size_t)(line - text) : 0;
+  while (CommentOf(line) || line[strspn(line, VETCH_SEPARATORS)] == '\n') line = NextLine(line);
+  return (size_t)(line - text);
 }
 
 // Copies the list of columns without its comment marks, and leaves every other line empty. The rest of the header
 // may hold any object of Python's, and is not needed.
 static void ExtractColumns(VetchToken header, char yaml[]) {
-  const char *margin = NULL;  // the blanks before the key "datatype"
-  size_t      indent = 0;
-  bool        done = false;
+  enum { BEFORE, INSIDE, AFTER } place = BEFORE;
+  size_t indent = 0;  // of the list's key
   for (const char *line = header.start; line < header.start + header.length; line = NextLine(line)) {
-    const char *text = line + strspn(line, blanks);
-    text += *text == '#';
-    const size_t depth = strspn(text, " "), length = strcspn(text, "\n");
-    const bool   is_empty = depth == length || text[depth] == '#';
-    if (margin && !is_empty && depth <= indent && text[depth] != '-') done = true;
-    if (!margin && !strncmp(text + depth, "datatype:", strlen("datatype:"))) margin = text, indent = depth;
-    if (margin && !done) yaml = (char *)memcpy(yaml, text, length) + length;
+    const char  *text = CommentOf(line) ? CommentOf(line) : "";
+    const size_t depth = strspn(text, " ");
+    size_t       length = strcspn(text, "\n");
+    if (place == INSIDE && depth < length && depth <= indent && !strchr("-#", text[depth])) place = AFTER;
+    if (place == BEFORE && Says(line, list_key)) place = INSIDE, indent = depth;
+    size_t unpadded = length;  // without a spreadsheet's empty cells, which follow a finished entry or the key
+    while (unpadded && strchr(VETCH_SEPARATORS "\"", text[unpadded - 1])) unpadded--;
+    if (unpadded && strchr(":}", text[unpadded - 1])) length = unpadded;
+    if (place == INSIDE) yaml = (char *)memcpy(yaml, text, length) + length;
     *yaml++ = '\n';
   }
   *yaml = '\0';

@@ -4,7 +4,7 @@
 
 #include "io/tokens.h"
 
-// The length of the comments that start an ECSV file; 0 for any other text.
+// The length of an ECSV file up to the end of those comments; 0 for any other text.
 PETSC_INTERN size_t VetchEcsvHeaderLength(const char text[]);
 
 typedef bool VetchEcsvUnitFn(void *ctx, VetchToken name, VetchToken unit, VetchComplaint *why);

@@ -72,8 +72,8 @@ static bool FindFields(hid_t file, const VetchImportFormat *format, VetchImport 
                        VetchComplaint *warning, VetchComplaint *why) {
   const VetchUnitRegistry registry = {format->find_unit, &file};
   const hid_t             group = H5Gopen2(file, format->find_fields(file), H5P_DEFAULT);
-  Listing                 listing = {.format = format, .found = {VetchInitialQuantities, VETCH_INITIAL_QUANTITIES}};
-  bool                    ok = H5Literate(group, H5_INDEX_NAME, H5_ITER_INC, NULL, ListMember, &listing) >= 0 ||
+  Listing listing = {.format = format, .found = {.columns = VetchInitialQuantities, .count = VETCH_INITIAL_QUANTITIES}};
+  bool    ok = H5Literate(group, H5_INDEX_NAME, H5_ITER_INC, NULL, ListMember, &listing) >= 0 ||
             VetchComplain(why, "it holds no fields on a grid, or is damaged");
   if (!VetchH5Exists(file, VETCH_SNAPSHOT_GROUP)) memcpy(set->ignored, listing.found.ignored, sizeof set->ignored);
   MarkOverridden(import->target, listing.found.present, set);

@@ -4,8 +4,6 @@
 
 // Relative to the box's length: edges that differ by less are one, and a mesh that juts out by less is not reported.
 static const PetscReal same_edge = 1e-6, slight_overhang = 1e-3;
-// FLASH's gas constant is per atomic mass unit and Vetch's per hydrogen atom, which alone makes 0.8%.
-static const PetscReal same_pressure = 0.01;
 static const PetscReal whole_volume = 1e-9;  // rounding in the sum of the cells' volumes
 
 // ---- The box ----
@@ -68,16 +66,16 @@ bool VetchImportCheckBox(VetchImport import, VetchComplaint *warning, VetchCompl
 
 // ---- The cells ----
 
+// The ratio is that of the file's pressure to the one that its density and temperature give.
+enum { RATIO, MINUS_RATIO, TEMPERATURE, PRESSURE, EXTREMES };
+
 typedef struct {
   VetchImport     import;
   bool            ok, compares;  // the file has density, temperature and pressure
   VetchComplaint *why;
-  double          volume;   // of the patch in hand
-  double          most[4];  // over the cells, of the quantities below
+  double          volume;          // of the patch in hand
+  double          most[EXTREMES];  // over the cells, of the quantities above
 } Survey;
-
-// The ratio is that of the file's pressure to the one that its density and temperature give.
-enum { RATIO, MINUS_RATIO, TEMPERATURE, PRESSURE, EXTREMES };
 
 static void ComplainOfValue(Survey *survey, int quantity, const VetchPatchCell *cell) {
   const VetchPatchLayout *layout = &survey->import->layout;
@@ -99,8 +97,8 @@ static void SurveyCell(void *ctx, const VetchPatchCell *cell) {
   if (!survey->compares) return;
   const PetscReal T = cell->values[slot[VETCH_INITIAL_TEMPERATURE]],
                   pressure = cell->values[slot[VETCH_INITIAL_PRESSURE]];
-  const PetscReal ratio =
-      pressure / (cell->values[slot[VETCH_INITIAL_DENSITY]] * survey->import->target->eos.gas_constant * T);
+  const PetscReal density = cell->values[slot[VETCH_INITIAL_DENSITY]];
+  const PetscReal ratio = VetchInitialPressureRatio(survey->import->target->eos, density, T, pressure);
   const PetscReal found[EXTREMES] = {[RATIO] = ratio, [MINUS_RATIO] = -ratio, [TEMPERATURE] = T, [PRESSURE] = pressure};
   for (int i = 0; i < EXTREMES; i++) survey->most[i] = fmax(survey->most[i], found[i]);
 }
@@ -109,11 +107,7 @@ static void SurveyCell(void *ctx, const VetchPatchCell *cell) {
 static void CompareHeats(VetchImport import, const double most[EXTREMES], VetchComplaint *warning) {
   if (!most[TEMPERATURE]) import->heat = VETCH_INITIAL_PRESSURE;
   else if (!most[PRESSURE]) import->heat = VETCH_INITIAL_TEMPERATURE;
-  else if (import->heat == VETCH_INITIAL_TEMPERATURE && fmax(most[RATIO] - 1, 1 + most[MINUS_RATIO]) > same_pressure)
-    VetchComplaintAdd(warning,
-                      "The initial file's temperature is kept, but its pressure is %.3g to %.3g times what that gives; "
-                      "change -gas_mu, or give -init_prefer pressure.",
-                      -most[MINUS_RATIO], most[RATIO]);
+  else VetchInitialCompareHeats(import->target, -most[MINUS_RATIO], most[RATIO], warning);
 }
 
 bool VetchImportCheckCells(MPI_Comm comm, VetchImport import, VetchComplaint *warning, VetchComplaint *why) {

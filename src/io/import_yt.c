@@ -5,7 +5,8 @@
 
 static const char *FindFields(hid_t file) {
   if (VetchH5AttributeIs(file, ".", "data_type", "yt_array_data")) return "data";
-  return VetchH5AttributeIs(file, ".", "data_type", "yt_data_container") ? "grid" : NULL;
+  const bool is_container = VetchH5AttributeIs(file, ".", "data_type", "yt_data_container");
+  return is_container || VetchH5AttributeIs(file, ".", "data_type", "yt_frb") ? "grid" : NULL;
 }
 
 // ---- Units ----

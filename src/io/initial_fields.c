@@ -28,3 +28,15 @@ const VetchQuantity VetchInitialQuantities[VETCH_INITIAL_QUANTITIES] = {
     [VETCH_INITIAL_EINT] = {"eint specific_thermal_energy", VETCH_SIGN_NOT_NEGATIVE, .units = "erg/g"},
     [VETCH_INITIAL_ERAD] = {"erad", VETCH_SIGN_NOT_NEGATIVE, .units = "erg/g or erg/cm^3"},
     [VETCH_INITIAL_TRAD] = {"trad rad_temperature", VETCH_SIGN_NOT_NEGATIVE, .units = "K"}};
+
+// FLASH's gas constant is per atomic mass unit and Vetch's per hydrogen atom, which alone makes 0.8%.
+static const PetscReal same_pressure = 0.01;
+
+void VetchInitialCompareHeats(const VetchInitialTarget *target, PetscReal least, PetscReal most,
+                              VetchComplaint *warning) {
+  if (target->has_heat || target->prefers_pressure || fmax(most - 1, 1 - least) <= same_pressure) return;
+  VetchComplaintAdd(warning,
+                    "The initial file's temperature is kept, but its pressure is %.3g to %.3g times what that gives; "
+                    "change -gas_mu, or give -init_prefer pressure.",
+                    least, most);
+}

@@ -32,4 +32,13 @@ typedef struct {
   bool          prefers_pressure;           // to the temperature, of a file that has both
 } VetchInitialTarget;
 
+// Adds to the warning if a file's temperature is to be kept, and its pressure is not the one that this gives. `least`
+// and `most` bound the ratio of the two pressures.
+PETSC_INTERN void VetchInitialCompareHeats(const VetchInitialTarget *target, PetscReal least, PetscReal most,
+                                           VetchComplaint *warning);
+
+static inline PetscReal VetchInitialPressureRatio(VetchEos eos, PetscReal density, PetscReal T, PetscReal pressure) {
+  return pressure / (density * eos.gas_constant * T);
+}
+
 #endif

@@ -89,10 +89,30 @@ static bool ReadSmallTColumn(VetchInitialFile file, VetchComplaint *why) {
   return true;
 }
 
+static void CompareHeats(VetchInitialFile file) {
+  const VetchTable *table = &file->table;
+  const bool       *present = table->set.present;
+  PetscReal         least = INFINITY, most = 0;
+  if (!present[VETCH_INITIAL_DENSITY] || !present[VETCH_INITIAL_TEMPERATURE] || !present[VETCH_INITIAL_PRESSURE])
+    return;
+  for (int row = 0; row < table->num_rows; row++) {
+    const PetscReal *values = table->values + (size_t)row * table->set.count;
+    const PetscReal  ratio =
+        VetchInitialPressureRatio(file->target.eos, values[VETCH_INITIAL_DENSITY], values[VETCH_INITIAL_TEMPERATURE],
+                                  values[VETCH_INITIAL_PRESSURE]);
+    least = fmin(least, ratio);
+    most = fmax(most, ratio);
+  }
+  VetchInitialCompareHeats(&file->target, least, most, &file->warning);
+}
+
 static bool OpenTable(MPI_Comm comm, const char path[], VetchInitialFile file, VetchComplaint *why) {
   if (!VetchTableRead(comm, path, VETCH_INITIAL_COLUMNS, VetchInitialQuantities, &file->table, why)) return false;
+  if (*file->table.warning.text)
+    VetchComplaintAdd(&file->warning, "-init_file is %s. %s", path, file->table.warning.text);
   if (!ReadSmallTColumn(file, why) || !VetchProfileSort(&file->table, why))
     return VetchComplain(why, "%s, %s", path, why->text);
+  CompareHeats(file);
   return CheckReach(file, path, why);
 }
 
@@ -120,17 +140,33 @@ static bool OpenCube(const Visit *visit, const char name[], int field, VetchConv
   return true;
 }
 
+// An array without a unit takes the file's attribute NAME_units, or else its "units", such as "SI", if that suits it.
+static bool StateUnit(const Visit *visit, const char name[], int field) {
+  const VetchInitialFile file = visit->file;
+  const VetchQuantity    quantity = VetchInitialQuantities[field];
+  VetchConversion       *conversion = &file->table.set.conversion[field];
+  char                   attribute[128];
+  if (!VetchH5StateUnit(file->hdf5, name, quantity, NULL, conversion, &file->warning, visit->why)) return false;
+  snprintf(attribute, sizeof attribute, "%s_units", name);
+  char      *text = VetchH5TextAttribute(file->hdf5, ".", attribute);
+  const bool ok = !text || VetchQuantityStateUnit(quantity, VetchTokenOf(text), NULL, conversion, visit->why);
+  free(text);
+  if (!ok || conversion->factor || field == VETCH_INITIAL_SMALL_T) return ok;
+  if (!VetchH5StateUnit(file->hdf5, ".", quantity, NULL, conversion, &file->warning, visit->why))
+    VetchComplaintAdd(&file->warning, "%.60s is read in cgs, although by the file's own attributes %s.", name,
+                      visit->why->text);
+  return true;
+}
+
 static herr_t OpenArray(hid_t group, const char name[], const H5L_info_t *link, void *ctx) {
   Visit            *visit = ctx;
   VetchQuantitySet *set = &visit->file->table.set;
   const VetchToken  title = VetchTokenOf(name);
   int               field;
-  (void)link;
+  (void)group, (void)link;
   if (!VetchQuantitySetClaim(set, title, VetchTokenToHeading(title), &field, visit->why)) return 1;
   if (field < VETCH_INITIAL_SMALL_T || field >= VETCH_INITIAL_END) return 0;
-  if (!VetchH5StateUnit(group, name, set->columns[field], NULL, &set->conversion[field], &visit->file->warning,
-                        visit->why))
-    return 1;
+  if (!StateUnit(visit, name, field)) return 1;
   if (field != VETCH_INITIAL_SMALL_T) return !OpenCube(visit, name, field, set->conversion[field]);
   snprintf(visit->small_t, sizeof visit->small_t, "%s", name);
   return 0;

@@ -115,7 +115,8 @@ static bool ReadWanted(const File *file, const VetchOpacityIdentity *wanted, Vet
 
 bool VetchOpacityMatrixParse(const char text[], const VetchOpacityIdentity *wanted, VetchOpacityRows *rows,
                              VetchComplaint *why) {
-  *rows = (VetchOpacityRows){.table.set = {VetchOpacityColumns, VETCH_OPACITY_COLUMNS}, .kappa = VETCH_QUANTITY_KAPPA};
+  *rows = (VetchOpacityRows){.table.set = {.columns = VetchOpacityColumns, .count = VETCH_OPACITY_COLUMNS},
+                             .kappa = VETCH_QUANTITY_KAPPA};
   size_t most_lines = 1;
   for (const char *at = text; *at; at++) most_lines += *at == '\n';
   char *copy = strdup(text), *cursor = copy;

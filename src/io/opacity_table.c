@@ -220,6 +220,7 @@ static bool ParseColumns(char text[], VetchMean mean, VetchOpacityRows *rows, Ve
   const VetchMean in_title = VetchMeanNamedIn(text);
   VetchTable     *table = &rows->table;
   if (!VetchTableParse(text, VETCH_OPACITY_COLUMNS, VetchOpacityColumns, table, why)) return false;
+  rows->warning = table->warning;
   const bool     *present = table->set.present;
   const VetchMean taken = present[column_of[mean]] ? mean : present[VETCH_QUANTITY_KAPPA] ? VETCH_MEAN_UNKNOWN : other;
   rows->kappa = column_of[taken];
@@ -235,8 +236,7 @@ static void WarnOfOtherMean(VetchOpacityTable table, VetchMean stated, VetchMean
   static const char *const names[] = {[VETCH_MEAN_PLANCK] = "Planck", [VETCH_MEAN_ROSSELAND] = "Rosseland"};
   const VetchMean          held = !stated && table->uses_r ? VETCH_MEAN_ROSSELAND : stated;
   if (!held || !wanted || held == wanted) return;
-  VetchComplaintAdd(&table->warning,
-                    "It %s the %s mean, which is used as the %s mean; the two can differ a thousandfold.",
+  VetchComplaintAdd(&table->warning, "It %s the %s mean, which is used as the %s mean; the two can differ greatly.",
                     stated ? "holds" : "has OPAL's layout, and so probably holds", names[held], names[wanted]);
 }
 

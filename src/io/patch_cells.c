@@ -4,6 +4,8 @@
 #include "io/h5file.h"
 
 enum { KEPT_BYTES = 1 << 27 };
+// HDF5 converts single precision in a buffer. Left to itself, it clears a new megabyte for each small block.
+enum { CONVERSION_BYTES = 1 << 18 };
 
 // A patch in memory. Its cells are in the file's order.
 typedef struct {
@@ -26,13 +28,20 @@ struct _n_VetchPatchCells {
   Contents              **loaded;                  // for each patch; NULL if it is not in memory
   int                    *queue;                   // the patches in memory, as a ring with room for all
   size_t                  num_loads, num_drops, bytes;
+  hid_t                   transfer;  // the properties that name that buffer
+  char                    buffer[CONVERSION_BYTES];
 };
 
 VetchPatchCells VetchPatchCellsCreate(hid_t file, const VetchPatchLayout *layout, int num_fields,
                                       const VetchPatchField *fields) {
-  VetchPatchCells cells = malloc(sizeof *cells);
+  VetchPatchCells cells = calloc(1, sizeof *cells);
   if (!cells) return NULL;
-  *cells = (struct _n_VetchPatchCells){.file = file, .layout = layout, .num_fields = num_fields, .fields = fields};
+  cells->file = file;
+  cells->layout = layout;
+  cells->num_fields = num_fields;
+  cells->fields = fields;
+  cells->transfer = H5Pcreate(H5P_DATASET_XFER);
+  H5Pset_buffer(cells->transfer, sizeof cells->buffer, cells->buffer, NULL);
   for (int field = 0; field < num_fields; field++) cells->open[field].id = H5I_INVALID_HID;
   cells->loaded = calloc((size_t)layout->count, sizeof *cells->loaded);
   cells->queue = calloc((size_t)layout->count, sizeof *cells->queue);
@@ -52,6 +61,7 @@ void VetchPatchCellsDestroy(VetchPatchCells *cells) {
   for (int i = 0; (*cells)->loaded && i < (*cells)->layout->count; i++) FreeContents((*cells)->loaded[i]);
   for (int field = 0; field < (*cells)->num_fields; field++)
     if ((*cells)->open[field].id >= 0) H5Dclose((*cells)->open[field].id);
+  H5Pclose((*cells)->transfer);
   free((*cells)->loaded);
   free((*cells)->queue);
   free(*cells);
@@ -107,7 +117,7 @@ static bool ReadField(VetchPatchCells cells, const VetchPatch *patch, int field,
   bool        ok = Select(cells->layout->storage, patch, in_file, count);
   if (ok) {
     const hid_t in_memory = H5Screate_simple(H5Sget_simple_extent_ndims(in_file), count, NULL);
-    ok = H5Dread(dataset, H5T_NATIVE_DOUBLE, in_memory, in_file, H5P_DEFAULT, values) >= 0;
+    ok = H5Dread(dataset, H5T_NATIVE_DOUBLE, in_memory, in_file, cells->transfer, values) >= 0;
     H5Sclose(in_memory);
   }
   H5Sclose(in_file);

@@ -20,6 +20,24 @@ bool VetchQuantityStateUnit(VetchQuantity quantity, VetchToken unit, const Vetch
   return true;
 }
 
+// Many short words are units too, so one counts only after "in", in brackets, or after the word "units".
+VetchToken VetchQuantityUnitInRemark(VetchQuantity quantity, const char remark[]) {
+  static const char between[] = VETCH_SEPARATORS ":=\"";
+  bool              after_in = false, after_units = false;
+  while (quantity.units && *(remark += strspn(remark, between))) {
+    const VetchToken word = {remark, (int)strcspn(remark, between)};
+    VetchConversion  conversion;
+    VetchComplaint   why;
+    if ((after_in || after_units || strchr("([", *remark)) &&
+        VetchUnitRead(word, quantity.units, NULL, &conversion, &why) && conversion.factor && conversion.factor != 1)
+      return word;
+    after_in = VetchTokenIs(word, "in");
+    after_units |= VetchTokenIs(word, "units") || VetchTokenIs(word, "unit");
+    remark += word.length;
+  }
+  return (VetchToken){"", 0};
+}
+
 int VetchQuantitySetFind(const VetchQuantitySet *set, const VetchHeading *heading) {
   for (int i = 0; i < set->count; i++) {
     const VetchQuantity *column = &set->columns[i];

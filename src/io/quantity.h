@@ -35,6 +35,9 @@ static inline const char *VetchQuantityRule(VetchQuantity column) {
 PETSC_INTERN bool VetchQuantityStateUnit(VetchQuantity quantity, VetchToken unit, const VetchUnitRegistry *registry,
                                          VetchConversion *conversion, VetchComplaint *why);
 
+// The first word of a remark that is a unit for the quantity other than cgs, as in "positions in pc"; empty if none is.
+PETSC_INTERN VetchToken VetchQuantityUnitInRemark(VetchQuantity quantity, const char remark[]);
+
 // Which of the wanted columns the headings of a file stand for. Start with {.columns, .count}.
 typedef struct {
   const VetchQuantity *columns;

@@ -10,8 +10,8 @@ static const char *const luminosity_units[] = {"erg/s/cm^2 or erg/s", "erg/s/cm 
 // Whoever writes solar luminosities probably does not mean them for each centimetre.
 static void WarnOfWholeLuminosity(const char path[], int dim, VetchConversion luminosity, VetchComplaint *warning) {
   if (luminosity.choice == 0 || luminosity.factor == 1) return;
-  VetchComplaintSet(
-      warning, "in %dD a source is a %s, and each luminosity in %s is that of 1 %s of it; a unit such as %s says so",
+  VetchComplaintAdd(
+      warning, "In %dD a source is a %s, and each luminosity in %s is that of 1 %s of it; a unit such as %s says so.",
       dim, dim == 1 ? "sheet" : "line", path, dim == 1 ? "cm^2" : "cm", dim == 1 ? "Lsun/pc^2" : "Lsun/pc");
 }
 
@@ -33,8 +33,9 @@ PetscErrorCode VetchSourceListRead(MPI_Comm comm, const char path[], int dim, Pe
     for (int axis = 0; axis < 3; axis++) (*sources)[row].x[axis] = VetchTableValue(&table, row, axis);
     (*sources)[row].luminosity = VetchTableValue(&table, row, LUMINOSITY);
   }
-  *warning->text = '\0';
+  *warning = table.warning;
   WarnOfWholeLuminosity(path, dim, table.set.conversion[LUMINOSITY], warning);
+  if (*table.warning.text) VetchComplaintSet(warning, "-sources_file is %s. %s", path, warning->text);
   VetchTableClear(&table);
   PetscCheck(ok, comm, PETSC_ERR_USER_INPUT, "The source list %s", why.text);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -244,6 +244,19 @@ static bool ReadUnits(Parser *parser, VetchComplaint *why) {
   return true;
 }
 
+// A remark is too loose to convert by, but should not pass unnoticed.
+static void WarnOfUnitInRemark(VetchTable *table, Line line) {
+  const VetchQuantitySet *set = &table->set;
+  for (int i = 0; i < set->count && !*table->warning.text; i++) {
+    if (!set->present[i] || set->conversion[i].factor) continue;
+    const VetchToken unit = VetchQuantityUnitInRemark(set->columns[i], line.text);
+    if (unit.length)
+      VetchComplaintAdd(&table->warning,
+                        "Line %d mentions the unit %.*s, but %.*s is read in cgs; a unit belongs in the heading.",
+                        line.number, VETCH_SHOWN(unit), VETCH_QUANTITY_NAME(set->columns[i]));
+  }
+}
+
 // ---- The body ----
 
 // The rows keep to the header's separator, unless only another one gives the first row as many tokens.
@@ -312,6 +325,8 @@ static bool Parse(Parser *parser, VetchComplaint *why) {
   for (int i = 0; (line = i < count ? preamble[i] : NextLine(parser)).text; i++)
     if (!ReadLine(parser, line, why)) return VetchComplain(why, "line %d: %s", line.number, why->text);
   if (!parser->table->num_rows) return VetchComplain(why, "line %d: no rows follow the header", header);
+  for (int i = 0; i < count && preamble[i].number < parser->table->lines[0]; i++)
+    if (preamble[i].number != header) WarnOfUnitInRemark(parser->table, preamble[i]);
   return VetchDecimalsCheck(&parser->decimals, parser->separator, why);
 }
 

@@ -12,6 +12,7 @@ typedef struct {
   PetscReal       *values;                      // [row][wanted column], in cgs; 0 in a column that is absent
   int             *lines;                       // of each row, from 1
   int              position[VETCH_MAX_WANTED];  // of each column that is present, among those of the file
+  VetchComplaint   warning;                     // sentences for the user; empty if there are none
 } VetchTable;
 
 // Changes the text, and starts a complaint with "line N: ". The caller clears the table, also after a failure.

@@ -52,8 +52,9 @@ static bool EndsCell(char c) { return !c || strchr(VETCH_SEPARATORS "\n", c); }
 
 // Whether two quotes enclose one cell. A quote that stands alone at both ends is a ditto mark.
 static bool EncloseCell(const char *opening, const char *closing) {
+  if (closing == opening) return false;
   const bool dittos = EndsCell(opening[1]) && closing[-1] != '\n' && EndsCell(closing[-1]);
-  return closing != opening && EndsCell(closing[1]) && !dittos;
+  return EndsCell(closing[1]) && !dittos;
 }
 
 char *VetchTextNextRow(char **cursor, int *count) {

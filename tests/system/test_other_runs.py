@@ -1,4 +1,4 @@
-"""A run starts from a snapshot on another mesh, from FLASH's plot files and from yt's grids, and keeps what they hold."""
+"""A run starts from a snapshot on another mesh, FLASH's plot files or yt's grids, and keeps what they hold."""
 import itertools
 
 import h5py
@@ -48,7 +48,8 @@ def first(module_vetch):
     ("-mesh_cells 7,5,4 -mesh_lower -1,0,0 -mesh_upper 3,2,1", 1),
 ], ids=["coarser", "other-levels", "3D"])
 def test_a_snapshot_keeps_its_totals_on_another_mesh(vetch, first, options, ranks):
-    run = vetch(LIGHT, "-mesh_lower -1,0 -mesh_upper 3,2", options, "-init_file", first.folder / "final.h5", ranks=ranks)
+    run = vetch(LIGHT, "-mesh_lower -1,0 -mesh_upper 3,2", options, "-init_file", first.folder / "final.h5",
+                ranks=ranks)
     np.testing.assert_allclose(totals(run.final), totals(first.final), rtol=1e-13)
     assert "warnings" not in run.summary
 
@@ -77,7 +78,8 @@ LOWER, UPPER, BLOCK = np.array([0.1, -0.7, 0.3]) * 1e18, np.array([1.3, 0.2, 1.0
 
 
 def flash_table(file, name, entries, kind):
-    file[name] = np.array([(key.ljust(80), value) for key, value in entries.items()], [("name", "S80"), ("value", kind)])
+    rows = [(key.ljust(80), value) for key, value in entries.items()]
+    file[name] = np.array(rows, [("name", "S80"), ("value", kind)])
 
 
 def write_flash(path, dim, fields, node_types=True, geometry="cartesian"):
@@ -97,7 +99,8 @@ def write_flash(path, dim, fields, node_types=True, geometry="cartesian"):
     lower, width, level, is_leaf = map(np.array, zip(*rows))
     shape = BLOCK[:dim] + (1,) * (3 - dim)
     within = (np.indices(shape[::-1])[::-1] + 0.5) / np.reshape(shape, (3, 1, 1, 1))
-    position = [lower[:, axis, None, None, None] + width[:, axis, None, None, None] * within[axis] for axis in range(dim)]
+    position = [lower[:, axis, None, None, None] + width[:, axis, None, None, None] * within[axis]
+                for axis in range(dim)]
     bounds = np.zeros((len(rows), 3, 2))
     bounds[:, :dim] = np.stack([(LOWER + (UPPER - LOWER) * np.pad(edge, ((0, 0), (0, 3 - dim))))[:, :dim]
                                 for edge in (lower, lower + width)], -1)

@@ -46,9 +46,11 @@ def test_arrays_that_unyt_writes(vetch):
     unyt.unyt_array(np.full(4, 1000.0), "kg/m**3").write_hdf5(path, "density")
     unyt.unyt_array(np.full(4, 2.0), "N/m**2").write_hdf5(path, "pressure")
     with h5py.File(path, "a") as file:
-        file["t"] = 3.0
+        file["t"], file["vy"], file["vz"] = 3.0, 1.0, 1.0
+        file.attrs.update(units="SI", vz_units="km/s")
     cells = vetch(GAS, "-init_file cube.h5").final
-    np.testing.assert_allclose([cells["density"], cells["pressure"] / 20], 1, rtol=1e-14)
+    np.testing.assert_allclose([cells["density"], cells["pressure"] / 20, cells["velocity_y"] / 100,
+                                cells["velocity_z"] / 1e5], 1, rtol=1e-14)
     unyt.unyt_array(np.ones(4), "km").write_hdf5(path, "vx")
     assert 'the unit of velocity_x is "km"' in vetch(GAS, "-init_file cube.h5", status=2).output
 

@@ -50,8 +50,7 @@ static void TestEveryLayoutOnLogRGivesKramersLaw(void **state) {
   snprintf(mesa, sizeof mesa, "%s   4.000 -10.000  -8.000\n   6.000 -11.000  -9.000\n", mesa_head);
   const char *const files[] = {
       mesa, "TABLE # 1  X=0.7000\n\n      log R\n\nlogT -8.0 -6.0\n\n4.00 -10 -8\n6.00 -11 -9\n\nEnd of table\n",
-      "Solar mix with X= 0.700000 and Z= 0.020000\n log R\n\nlog T -8.000 -6.000\n6.000-11.000 -9.000\n4.000-10.000 "
-      "-8.000\n",
+      "Mix with X= 0.7 and Z= 0.02\n log R\n\nlog T -8.000 -6.000\n6.000-11.000 -9.000\n4.000-10.000 -8.000\n",
       "logT\\logR,-8,-6\n4,-10,-8\n6,-11,-9\n", "log R;-8,0;-6,0\n4,0;-10,0;-8,0\n6,0;-11,0;-9,0\n",
       "log R 4 6\n-8 -10 -11\n-6 -8 -9\n", "log R\nlogT -8 -6\n4 -10 -8\nlogT -8 -6\n6 -11 -9\n",
       "# log kappa [m^2/kg]\n# log R\n# log T(kK) -8 -6\n1 -11 -9\n3 -12 -10\n",

@@ -51,8 +51,10 @@ static void TestUnitsAreConvertedWhereverTheyStand(void **state) {
       "name;x;y;logL\n;pc;AU;solLum/pc\nA;2;3;2\n",
       "# x y L\n# units: pc au Lsun/pc\n2 3 100\n",
       "\"x\n[pc]\",\"y\n[au]\",\"L\n[Lsun/pc]\"\n2,3,100\n",
-      "# %ECSV 1.0\n# ---\n# datatype:\n# - name: x\n#   unit: pc\n# - {name: y, unit: AU,\n#     datatype: int64}\n"
-      "# - {name: L, unit: dex(solLum / pc)}\n# meta: !!omap\n# - {comments: [x y L]}\nx y L\n2 3 2\n"};
+      ("sep=;\n# %ECSV 1.0;;\n# datatype:;;\n\"# - {name: x, unit: pc}\";;\n# - {name: y, unit: AU};;\n;;\n"
+       "# - {name: L, unit: solLum / pc};;\nx;y;L\n2;3;100\n"),
+      ("# %ECSV 1.0\n# ---\n# datatype:\n# - name: x\n#   unit: pc\n# - {name: y, unit: AU,\n#     datatype: int64}\n"
+       "# - {name: L, unit: dex(solLum / pc)}\n# meta: !!omap\n# - {comments: [x y L]}\nx y L\n2 3 2\n")};
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(files); i++) {
     PetscInt     count;
     VetchSource *star;
@@ -154,7 +156,8 @@ static void TestIncompleteOpacityGridsAreRefused(void **state) {
 
 // ---- Initial files ----
 
-static const VetchInitialTarget box = {.mesh = {.dim = 3, .lower = {0, -1, 0}, .upper = {4, 1, 1}}};
+static const VetchInitialTarget box = {.eos.gas_constant = 7.0 / 3,
+                                       .mesh = {.dim = 3, .lower = {0, -1, 0}, .upper = {4, 1, 1}}};
 
 static PetscErrorCode OpenProfile(const char text[], VetchInitialFile *initial) {
   const ScratchFile    file = WriteScratchFile(text);
@@ -181,6 +184,9 @@ static void TestProfilesAreLinearWithJumps(void **state) {
   assert_holds(VetchInitialFileWarning(initial), "end values fill");
   assert_holds(VetchInitialFileWarning(initial), "ignored: colour");
   VetchInitialFileClose(&initial);
+  assert_ok(OpenProfile("# Tau Ceti, at 3 pc, with x in cm\n# Speeds in km/s\nx,v\n0,1\n", &initial));
+  assert_holds(VetchInitialFileWarning(initial), "Line 2 mentions the unit km/s, but velocity_x is read in cgs");
+  VetchInitialFileClose(&initial);
   assert_refused(OpenProfile("x,rho\n0,1\n1,1\n0,2\n", &initial), "line 4: x is 0, as on line 2");
   assert_refused(OpenProfile("x,rho\n5,1\n6,1\n", &initial), "misses the box");
   assert_refused(OpenProfile("x,rho,temprature\n0,1,1\n", &initial), "did you mean temperature?");
@@ -192,18 +198,18 @@ static void TestAColumnNamedTIsTheTimeOrTheTemperature(void **state) {
   const struct {
     const char *text;
     PetscReal   temperature;  // at x = 0; 0 if t is the time
-    bool        is_a_guess;
+    bool        warns;
   } cases[] = {{"t,x,rho,p\n3,0,1,7\n3,4,1,7\n", 0, true},  {"x,rho,p,t\n0,1,7,3\n4,1,7,3\n", 0, true},
                {"t,x,rho\n3,0,1\n3,4,1\n", 0, true},        {"x,rho,t [Myr]\n0,1,3\n4,1,3\n", 0, false},
-               {"x,t,T\n0,-3,5\n4,-3,5\n", 5, false},       {"x,rho,p,t\n0,1,7,3\n4,1,7,4\n", 3, false},
+               {"x,t,T\n0,-3,5\n4,-3,5\n", 5, false},       {"x,rho,p,t\n0,1,7,3\n4,1,14,6\n", 3, false},
                {"t [kK],x,p\n3,0,7\n3,4,7\n", 3000, false}, {"x,rho,t\n0,1,3\n4,1,3\n", 3, true},
-               {"T,x,rho,p\n3,0,1,7\n3,4,1,7\n", 3, false}};
+               {"T,x,rho,p\n3,0,1,7\n3,4,1,7\n", 3, false}, {"T,X,RHO,P\n3,0,1,9\n3,4,1,9\n", 3, true}};
   VetchInitialFile initial;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(cases); i++) {
     assert_ok(OpenProfile(cases[i].text, &initial));
     const int T = VetchInitialFileFind(initial, "temperature");
     assert_true((T < 0 ? 0 : VetchInitialFileSample(initial, T, (PetscReal[3]){0}, NULL)) == cases[i].temperature);
-    assert_int_equal(VetchInitialFileWarning(initial) != NULL, cases[i].is_a_guess);
+    assert_int_equal(VetchInitialFileWarning(initial) != NULL, cases[i].warns);
     VetchInitialFileClose(&initial);
   }
   assert_refused(OpenProfile("t,x,T\n0,0,1\n0,4,1\n1,0,2\n1,4,2\n", &initial), "line 4: the time t differs");
