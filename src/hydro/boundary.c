@@ -71,7 +71,7 @@ static PetscErrorCode GetWorkAcrossWall(VetchHydro hydro, const BlockStep *step,
   if (step->rates) {
     const int       c = layout->cell[m] + face % 2 * layout->last;
     const PetscReal push = step->rates[(VETCH_RATE_FORCE + face / 2) * hydro->work.cells + c] / step->gas[c];
-    *work += Clamp(push * (outer.x[face / 2] - inner.x[face / 2]), -fabs(*work), fabs(*work));
+    *work += VetchClamp(push * (outer.x[face / 2] - inner.x[face / 2]), -fabs(*work), fabs(*work));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -88,7 +88,7 @@ static PetscErrorCode StratifyMirror(VetchHydro hydro, const BlockStep *step, in
     PetscReal       work = 0;
     PetscCall(GetWorkAcrossWall(hydro, step, face, m, &work));
     const PetscReal pressure = VetchEosPressure(hydro->model.eos, density[first], internal[first]);
-    const PetscReal ratio = exp(Clamp(work * density[first] / (pressure + VETCH_TINY), -1, 1));
+    const PetscReal ratio = exp(VetchClamp(work * density[first] / (pressure + VETCH_TINY), -1, 1));
     const PetscReal internal_ratio = hydro->model.eos.type == VETCH_EOS_CUBIC ? 1 : ratio;
     density[first] *= ratio;
     internal[first] *= internal_ratio;
@@ -122,7 +122,7 @@ static PetscErrorCode ReplaceByFixedStates(VetchHydro hydro, const BlockStep *st
       PetscCall(VetchHydroGetFixedState(hydro, step->block, face, m, layer, step->t + step->dt / 2, ghost[layer]));
     for (int field = 0; field < PRIMITIVE_FIELDS; field++) {
       const PetscReal near = ghost[0][FieldAlong(axis, field)], far = ghost[1][FieldAlong(axis, field)];
-      states[field * count + m] = near + Minmod((near - far) / 2, states[field * count + m] - near);
+      states[field * count + m] = near + VetchMinmod((near - far) / 2, states[field * count + m] - near);
     }
     states[SURFACE_SURPLUS * count + m] = 0;
   }

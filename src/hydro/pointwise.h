@@ -24,11 +24,6 @@
 // Far below any physical value, but its square is a normal number. It keeps 0/0 out of gas at T = 0.
 #define VETCH_TINY 1e-120
 
-VETCH_KERNEL PetscReal Clamp(PetscReal x, PetscReal low, PetscReal high) { return VetchMin(VetchMax(x, low), high); }
-
-// Whichever is nearer to 0, or 0 if their signs differ.
-VETCH_KERNEL PetscReal Minmod(PetscReal a, PetscReal b) { return Clamp(a, VetchMin(b, 0), VetchMax(b, 0)); }
-
 VETCH_KERNEL PetscReal SumOfSquares(PetscReal x, PetscReal y, PetscReal z) { return x * x + y * y + z * z; }
 
 // The change of q across the cell that it points to: the fourth-order slope (Colella 1985) within the monotonized
@@ -37,13 +32,17 @@ VETCH_KERNEL PetscReal SumOfSquares(PetscReal x, PetscReal y, PetscReal z) { ret
 VETCH_KERNEL PetscReal LimitedSlope(const PetscReal *q, ptrdiff_t stride) {
   const PetscReal below = q[0] - q[-stride], above = q[stride] - q[0], bend = above - below;
   const PetscReal bend_below = below - (q[-stride] - q[-2 * stride]), bend_above = (q[2 * stride] - q[stride]) - above;
-  const PetscReal from_below = below + Minmod(bend_below, bend) / 2, from_above = above - Minmod(bend_above, bend) / 2;
+  const PetscReal from_below = below + VetchMinmod(bend_below, bend) / 2,
+                  from_above = above - VetchMinmod(bend_above, bend) / 2;
   const PetscReal lowest = VetchMin(2 * VetchMax(below, above), VetchMax(from_below, from_above));
   const PetscReal highest = VetchMax(2 * VetchMin(below, above), VetchMin(from_below, from_above));
-  return Clamp((below + above) / 2 - (bend_above - bend_below) * (1.0 / 12), VetchMin(lowest, 0), VetchMax(highest, 0));
+  return VetchClamp((below + above) / 2 - (bend_above - bend_below) * (1.0 / 12), VetchMin(lowest, 0),
+                    VetchMax(highest, 0));
 }
 
 // Keeps a positive field's faces above a twentieth of its value in the cell.
-VETCH_KERNEL PetscReal BoundSlope(PetscReal slope, PetscReal value) { return Clamp(slope, -1.9 * value, 1.9 * value); }
+VETCH_KERNEL PetscReal BoundSlope(PetscReal slope, PetscReal value) {
+  return VetchClamp(slope, -1.9 * value, 1.9 * value);
+}
 
 #endif

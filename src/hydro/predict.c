@@ -65,7 +65,7 @@ VETCH_KERNEL void SenseCell(VetchEos eos, const Workspace *work, int axis, Petsc
   const PetscReal  below = VetchEosPressure(eos, q[-s], heat[-s]), above = VetchEosPressure(eos, q[s], heat[s]);
   const PetscReal  low = VetchMin(below, above), jump = fabs(above - below), closing = VetchMax(u[-s] - u[s], 0);
   const PetscReal  ram = VetchMin(q[-s], q[s]) * closing * closing;
-  work->shock[axis][c] = Clamp(VetchMin(jump, 10 * ram) / (low + VETCH_TINY) - 1, 0, 1);
+  work->shock[axis][c] = VetchClamp(VetchMin(jump, 10 * ram) / (low + VETCH_TINY) - 1, 0, 1);
   if (!surroundings) return;
 
   const int       sharp = closing > 0.65 * fabs(u[2 * s] - u[-2 * s]), pushed = jump > VetchMax(0.3 * low, 0.4 * ram);
@@ -151,7 +151,7 @@ VETCH_KERNEL void PredictRatesInCell(const Workspace *work, const BlockStep *ste
   const PetscReal *force = step->rates + VETCH_RATE_FORCE * cells + c;
   const PetscReal  time = step->dt / 2 * (1 - step->first_order[c]), push = time / step->gas[c];
   const PetscReal x = push * force[0], y = push * force[cells], z = push * force[2 * cells], heat = work->half[HEAT][c];
-  const PetscReal rise = Clamp(heated * time * step->rates[VETCH_RATE_HEATING * cells + c], -heat / 2, heat);
+  const PetscReal rise = VetchClamp(heated * time * step->rates[VETCH_RATE_HEATING * cells + c], -heat / 2, heat);
 
   work->half[VELOCITY][c] += x;
   work->half[VELOCITY + 1][c] += y;

@@ -134,7 +134,7 @@ int VetchSurfacePartOf(const VetchGrid *grid, const VetchBlock *block, int axis)
 static inline PetscReal SlopeAlongFace(const PetscReal *q, int i, int size, ptrdiff_t stride) {
   if (size == 1) return 0;
   q += stride * ((i == 0) - (i == size - 1));
-  return Minmod(q[0] - q[-stride], q[stride] - q[0]);
+  return VetchMinmod(q[0] - q[-stride], q[stride] - q[0]);
 }
 
 void VetchSurfaceRefine(const VetchGrid *grid, int axis, int part, const PetscReal coarse[], PetscReal fine[]) {
@@ -151,7 +151,7 @@ void VetchSurfaceRefine(const VetchGrid *grid, int axis, int part, const PetscRe
           offset = (i % 2 - 0.5) / 2 * SlopeAlongFace(q, ci, p.size[0], 1) +
                    (j % 2 - 0.5) / 2 * SlopeAlongFace(q, cj, p.size[1], p.size[0]);
         }
-        fine[field * cells + i + j * p.size[0]] = *q + (positive ? Clamp(offset, -*q / 2, *q / 2) : offset);
+        fine[field * cells + i + j * p.size[0]] = *q + (positive ? VetchClamp(offset, -*q / 2, *q / 2) : offset);
       }
     }
   }

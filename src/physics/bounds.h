@@ -14,7 +14,7 @@ VETCH_INLINE PetscReal VetchClamp(PetscReal x, PetscReal least, PetscReal most) 
 
 // The one nearer to 0, or 0 if their signs differ.
 VETCH_INLINE PetscReal VetchMinmod(PetscReal a, PetscReal b) {
-  return VetchMax(VetchMin(a, b), 0) + VetchMin(VetchMax(a, b), 0);
+  return VetchClamp(a, VetchMin(b, 0), VetchMax(b, 0));
 }
 
 #endif
