@@ -1,22 +1,6 @@
 // The gas beyond the box's edge: ghost cells for the slopes, and states for the fluxes.
 #include "hydro/hydro_impl.h"
 
-// The centre of the cell in a ghost layer, from 0, beyond cell m of a face. Layer -1 is that cell itself.
-static VetchPoint PointBeyond(VetchHydro hydro, const VetchBlock *block, int face, int m, int layer, PetscReal t) {
-  const int *n = hydro->grid->spec.block, axis = face / 2, c = hydro->work.face[axis].cell[m];
-  int        at[3] = {c % n[0], c / n[0] % n[1], c / (n[0] * n[1])};
-  VetchPoint point = {.t = t};
-  at[axis] = face % 2 ? n[axis] + layer : -1 - layer;
-  VetchCellCenter(block, at[0], at[1], at[2], point.x);
-  return point;
-}
-
-// The same cell's place in the tile.
-static ptrdiff_t PaddedBeyond(VetchHydro hydro, int face, int m, int layer) {
-  const int axis = face / 2, along = face % 2 ? hydro->grid->spec.block[axis] + layer : -1 - layer;
-  return hydro->work.face[axis].padded[m] + (ptrdiff_t)along * hydro->work.shape.stride[axis];
-}
-
 PetscErrorCode VetchHydroGetFixedState(VetchHydro hydro, const VetchBlock *block, int face, int m, int layer,
                                        PetscReal t, PetscReal state[PRIMITIVE_FIELDS]) {
   const VetchEos   eos = hydro->model.eos;
@@ -56,46 +40,28 @@ static void FillMirror(VetchHydro hydro, int face) {
   }
 }
 
-// The work per unit mass done on gas that moves from cell m of a wall to its mirror image. It is 0 if the wall is a
-// plane of symmetry of the potential, and for that reason radiation counts only up to gravity's size.
-static PetscErrorCode GetWorkAcrossWall(VetchHydro hydro, const BlockStep *step, int face, int m, PetscReal *work) {
-  const FaceLayout *layout = &hydro->work.face[face / 2];
-  const VetchPoint  inner = PointBeyond(hydro, step->block, face, m, -1, step->t);
-  const VetchPoint  outer = PointBeyond(hydro, step->block, face, m, 0, step->t);
-  PetscReal         inside, outside;
-
-  PetscFunctionBeginUser;
-  PetscCall(hydro->model.potential(hydro->model.ctx, &inner, &inside));
-  PetscCall(hydro->model.potential(hydro->model.ctx, &outer, &outside));
-  *work = isfinite(inside - outside) ? inside - outside : 0;
-  if (step->rates) {
-    const int       c = layout->cell[m] + face % 2 * layout->last;
-    const PetscReal push = step->rates[(VETCH_RATE_FORCE + face / 2) * hydro->work.cells + c] / step->gas[c];
-    *work += VetchClamp(push * (outer.x[face / 2] - inner.x[face / 2]), -fabs(*work), fabs(*work));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 // Gas that rests on a wall has a pressure gradient there, which a plain mirror image would flatten. So the image is
-// compressed as an isothermal atmosphere would be, as far as its scale height is resolved.
-static PetscErrorCode StratifyMirror(VetchHydro hydro, const BlockStep *step, int face) {
-  PetscReal *density = PaddedField(&hydro->work, PRIMITIVE_DENSITY);
-  PetscReal *internal = PaddedField(&hydro->work, PRIMITIVE_INTERNAL);
-
-  PetscFunctionBeginUser;
+// compressed as an isothermal atmosphere would be, as far as its scale height is resolved. Radiation may bear any part
+// of the weight, so with it the image only continues the gradient inside, up to that steepness. On a plane of symmetry
+// of the potential, nothing changes.
+static void StratifyMirror(VetchHydro hydro, const BlockStep *step, int face) {
+  const VetchEos  eos = hydro->model.eos;
+  const ptrdiff_t out = OutwardStride(hydro, face);
+  PetscReal *fields[] = {PaddedField(&hydro->work, PRIMITIVE_DENSITY), PaddedField(&hydro->work, PRIMITIVE_INTERNAL)};
   for (int m = 0; m < hydro->work.face[face / 2].count; m++) {
-    const ptrdiff_t first = PaddedBeyond(hydro, face, m, 0), second = PaddedBeyond(hydro, face, m, 1);
-    PetscReal       work = 0;
-    PetscCall(GetWorkAcrossWall(hydro, step, face, m, &work));
-    const PetscReal pressure = VetchEosPressure(hydro->model.eos, density[first], internal[first]);
-    const PetscReal ratio = exp(VetchClamp(work * density[first] / (pressure + VETCH_TINY), -1, 1));
-    const PetscReal internal_ratio = hydro->model.eos.type == VETCH_EOS_CUBIC ? 1 : ratio;
-    density[first] *= ratio;
-    internal[first] *= internal_ratio;
-    density[second] *= ratio * ratio * ratio;
-    internal[second] *= internal_ratio * internal_ratio * internal_ratio;
+    const ptrdiff_t last = PaddedBeyond(hydro, face, m, -1);
+    const PetscReal density = fields[0][last], pressure = VetchEosPressure(eos, density, fields[1][last]);
+    const PetscReal fall = step->potential[last] - step->potential[last + out];
+    const PetscReal isothermal = exp(VetchClamp(fall * density / (pressure + VETCH_TINY), -1, 1));
+    const PetscReal steepest = VetchMax(isothermal, 1 / isothermal);
+    for (int f = 0; f < (eos.type == VETCH_EOS_CUBIC ? 1 : 2); f++) {
+      PetscReal      *q = fields[f] + last;
+      const PetscReal ratio =
+          hydro->model.radiation ? VetchClamp(q[0] / (q[-out] + VETCH_TINY), 1 / steepest, steepest) : isothermal;
+      q[out] *= ratio;
+      q[2 * out] *= ratio * ratio * ratio;
+    }
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 // The gathered tile already repeats the last cell, which is the outflow condition.
@@ -106,9 +72,35 @@ PetscErrorCode VetchHydroFillBoundaries(VetchHydro hydro, const BlockStep *step)
     if (hydro->model.boundaries.type[face] == VETCH_BC_FIXED) PetscCall(FillFixed(hydro, step, face));
     if (hydro->model.boundaries.type[face] != VETCH_BC_REFLECT) continue;
     FillMirror(hydro, face);
-    if (step->gravity) PetscCall(StratifyMirror(hydro, step, face));
+    if (step->potential) StratifyMirror(hydro, step, face);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// The prediction knows nothing of the wall's push, so it lets a cell that is too dense fall. The radiation stage does
+// not, and the difference would drain that cell's trapped light and make it denser still. Gas at a wall accelerates
+// only at the order of the cell size, so it may as well keep its velocity.
+static void HoldOnWall(VetchHydro hydro, const BlockStep *step, int face) {
+  const Workspace *work = &hydro->work;
+  const ptrdiff_t  out = OutwardStride(hydro, face);
+  const int        field = PRIMITIVE_VELOCITY + face / 2;
+  for (int m = 0; m < work->face[face / 2].count; m++) {
+    const ptrdiff_t  last = PaddedBeyond(hydro, face, m, -1), c = CellInside(hydro, face, m);
+    const PetscReal *potential = step->potential + last;
+    const PetscReal  across = fabs(potential[out] - potential[0]), inside = fabs(potential[0] - potential[-out]);
+    const PetscReal  bearing = VetchMin(across / (inside + VETCH_TINY), 1);  // 0 on a plane of symmetry
+    for (int layer = 0; layer < 2; layer++) {
+      const ptrdiff_t cell = c + (face % 2 ? -layer : layer) * (ptrdiff_t)work->face[face / 2].stride;
+      PetscReal      *half = &work->half[field][cell];
+      *half += bearing * work->light.trapping[cell] * (PaddedField(work, field)[last - layer * out] - *half);
+    }
+  }
+}
+
+void VetchHydroHoldOnWalls(VetchHydro hydro, const BlockStep *step) {
+  for (int face = 0; face < 2 * hydro->grid->spec.dim; face++)
+    if (step->block->face[face].on_edge && hydro->model.boundaries.type[face] == VETCH_BC_REFLECT)
+      HoldOnWall(hydro, step, face);
 }
 
 // Extrapolates the two ghost layers at the middle of the step to the face, but not past the state inside it.
@@ -117,13 +109,15 @@ static PetscErrorCode ReplaceByFixedStates(VetchHydro hydro, const BlockStep *st
 
   PetscFunctionBeginUser;
   for (int m = 0; m < count; m++) {
-    PetscReal ghost[GHOST_DEPTH][PRIMITIVE_FIELDS];
+    PetscReal       ghost[GHOST_DEPTH][PRIMITIVE_FIELDS], *carrier = &states[CarrierOf(hydro->model.eos) * count + m];
+    const PetscReal inside = *carrier, support = step->potential ? hydro->work.support[CellInside(hydro, face, m)] : 0;
     for (int layer = 0; layer < GHOST_DEPTH; layer++)
       PetscCall(VetchHydroGetFixedState(hydro, step->block, face, m, layer, step->t + step->dt / 2, ghost[layer]));
     for (int field = 0; field < PRIMITIVE_FIELDS; field++) {
       const PetscReal near = ghost[0][FieldAlong(axis, field)], far = ghost[1][FieldAlong(axis, field)];
       states[field * count + m] = near + VetchMinmod((near - far) / 2, states[field * count + m] - near);
     }
+    if (support > 0) *carrier += support * (VetchHydroBalanceFixedFace(hydro, step, face, m, ghost, inside) - *carrier);
     states[SURFACE_SURPLUS * count + m] = 0;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -134,9 +128,16 @@ PetscErrorCode VetchHydroGetOutsideStates(VetchHydro hydro, const BlockStep *ste
   const VetchBoundaryType type = hydro->model.boundaries.type[face];
 
   PetscFunctionBeginUser;
-  PetscCall(PetscArraycpy(outside, VetchSurfacesOwn(hydro->surfaces, step->index, face), SURFACE_FIELDS * count));
+  PetscCall(PetscArraycpy(outside, VetchSurfacesOwn(hydro->surfaces, step->index, face), SurfaceFields(hydro) * count));
   if (type == VETCH_BC_REFLECT)
     for (int m = 0; m < count; m++) outside[SURFACE_VELOCITY * count + m] *= -1;
+  // Only a wall brings the light into the Riemann problem; other faces leave it to the radiation's own condition. If
+  // that is fixed, it lets the last cell's velocity carry light through the wall, which would pump sound waves.
+  const PetscReal carrying = hydro->model.light_boundary[face] == VETCH_BC_FIXED ? 1 : -1;
+  for (int m = 0; m < count && !IsBare(hydro); m++) {
+    if (type == VETCH_BC_REFLECT) outside[SURFACE_CENTRE_VELOCITY * count + m] *= carrying;
+    else outside[SURFACE_DEPTH * count + m] = 0;
+  }
   if (type == VETCH_BC_FIXED) PetscCall(ReplaceByFixedStates(hydro, step, face, outside));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

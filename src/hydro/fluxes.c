@@ -4,11 +4,26 @@
 
 // A block's prediction, with the velocity along one axis first.
 typedef struct {
-  const PetscReal *half[PRIMITIVE_FIELDS], *slope[PRIMITIVE_FIELDS], *surplus, *shock[2];
+  const PetscReal *half[PRIMITIVE_FIELDS], *slope[PRIMITIVE_FIELDS], *surplus, *shock[2], *bulge;
+  const PetscReal *light, *light_slope, *centre_light, *carried_slope, *extinction;
+  PetscReal        width;
+  int              carrier;
+  bool             bare;  // there is neither light nor bulge, so a kernel that knows it need not read them
 } Profiles;
 
-static Profiles ProfilesAlong(const Workspace *work, int axis) {
-  Profiles p = {.surplus = work->surplus, .shock = {work->shock[(axis + 1) % 3], work->shock[(axis + 2) % 3]}};
+VETCH_KERNEL Profiles ProfilesAlong(VetchEos eos, const Workspace *work, const BlockStep *step, int axis, bool bare) {
+  Profiles p = {.surplus = work->surplus,
+                .shock = {work->shock[(axis + 1) % 3], work->shock[(axis + 2) % 3]},
+                .light = work->light.half,
+                .light_slope = work->light.slope[axis],
+                .centre_light = work->light.centre,
+                .carried_slope = work->light.carried_slope[axis],
+                .extinction = work->light.extinction,
+                .width = step->block->dx[axis],
+                .bulge = work->bulge[axis],
+                .carrier = CarrierOf(eos),
+                .bare = bare};
+#pragma GCC unroll 5
   for (int field = 0; field < PRIMITIVE_FIELDS; field++) {
     p.half[field] = work->half[FieldAlong(axis, field)];
     p.slope[field] = work->slope[axis][FieldAlong(axis, field)];
@@ -18,8 +33,9 @@ static Profiles ProfilesAlong(const Workspace *work, int axis) {
 
 VETCH_KERNEL PetscReal Extrapolate(const Profiles *p, int field, ptrdiff_t c, PetscReal offset) {
   const PetscReal centre = p->half[field][c], slope = p->slope[field][c];
-  return centre +
-         offset * (field == PRIMITIVE_DENSITY || field == PRIMITIVE_INTERNAL ? BoundSlope(slope, centre) : slope);
+  if (field != PRIMITIVE_DENSITY && field != PRIMITIVE_INTERNAL) return centre + offset * slope;
+  const PetscReal mean = !p->bare && field == p->carrier ? VetchMax(centre + p->bulge[c], centre / 2) : centre;
+  return mean + offset * BoundSlope(slope, mean);
 }
 
 // The state on a face of cell c, at an offset of -1/2 or 1/2 cells from its centre.
@@ -30,11 +46,19 @@ VETCH_KERNEL FaceState StateAt(const Profiles *p, ptrdiff_t c, PetscReal offset)
                      .w = Extrapolate(p, PRIMITIVE_VELOCITY + 2, c, offset),
                      .internal = Extrapolate(p, PRIMITIVE_INTERNAL, c, offset),
                      .surplus = p->surplus[c],
-                     .shock = VetchMax(p->shock[0][c], p->shock[1][c])};
+                     .shock = VetchMax(p->shock[0][c], p->shock[1][c]),
+                     .light = p->bare ? 0 : p->light[c] + offset * p->light_slope[c]};
+}
+
+VETCH_KERNEL CentredState CentredStateAt(const Profiles *p, ptrdiff_t c, PetscReal offset) {
+  return (CentredState){.light = p->centre_light[c],
+                        .u = p->half[PRIMITIVE_VELOCITY][c],
+                        .carried = p->centre_light[c] + offset * p->carried_slope[c],
+                        .depth = p->extinction[c] * p->width};
 }
 
 // These take one cell of a face's array, whose fields are `size` apart.
-VETCH_KERNEL FaceState LoadState(const PetscReal *q, ptrdiff_t size) {
+VETCH_KERNEL FaceState LoadState(bool bare, const PetscReal *q, ptrdiff_t size) {
   const PetscReal *velocity = q + SURFACE_VELOCITY * size;
   return (FaceState){q[SURFACE_DENSITY * size],
                      velocity[0],
@@ -42,7 +66,13 @@ VETCH_KERNEL FaceState LoadState(const PetscReal *q, ptrdiff_t size) {
                      velocity[2 * size],
                      q[SURFACE_INTERNAL * size],
                      q[SURFACE_SURPLUS * size],
-                     q[SURFACE_SHOCK * size]};
+                     q[SURFACE_SHOCK * size],
+                     bare ? 0 : q[SURFACE_LIGHT * size]};
+}
+
+VETCH_KERNEL CentredState LoadCentredState(const PetscReal *q, ptrdiff_t size) {
+  return (CentredState){q[SURFACE_CENTRE_LIGHT * size], q[SURFACE_CENTRE_VELOCITY * size], q[SURFACE_CARRIED * size],
+                        q[SURFACE_DEPTH * size]};
 }
 
 VETCH_KERNEL void StoreState(FaceState s, PetscReal *q, ptrdiff_t size) {
@@ -66,29 +96,60 @@ VETCH_KERNEL void StoreFlux(FaceFlux f, PetscReal *q, ptrdiff_t size) {
   q[FLUX_SURPLUS * size] = f.surplus;
 }
 
+// At a level jump the radiation stage weighs the fine cell's velocity by 2/3, so the two are moved along their slopes
+// to give that as a plain mean. On the box's edge its pressure is that of the face itself, but for a mirror.
+static void StoreLight(VetchHydro hydro, const BlockStep *step, int face, const Profiles *p, PetscReal states[]) {
+  const VetchFaceKind kind = VetchFaceKindFor(step->block, face, hydro->periodic);
+  const PetscReal     offset = face % 2 - 0.5;
+  const PetscReal     shift = offset * ((kind == VETCH_FACE_FINER) - (kind == VETCH_FACE_COARSER)) / 3;
+  const bool          open = kind == VETCH_FACE_BOUNDARY && hydro->model.light_boundary[face] != VETCH_BC_REFLECT;
+  const ptrdiff_t     count = hydro->work.face[face / 2].count;
+  for (int m = 0; m < count; m++) {
+    const int          c = CellInside(hydro, face, m);
+    const CentredState centre = CentredStateAt(p, c, offset);
+    const PetscReal    light = StateAt(p, c, offset).light;
+    states[SURFACE_LIGHT * count + m] = light;
+    states[SURFACE_CENTRE_LIGHT * count + m] = open ? VetchMax(light, 0) : centre.light;
+    states[SURFACE_CENTRE_VELOCITY * count + m] = centre.u + shift * p->slope[PRIMITIVE_VELOCITY][c];
+    states[SURFACE_CARRIED * count + m] = centre.carried;
+    states[SURFACE_DEPTH * count + m] = centre.depth;
+  }
+}
+
+VETCH_KERNEL void StoreSurface(VetchHydro hydro, const BlockStep *step, int face, bool bare, PetscReal states[]) {
+  const FaceLayout *layout = &hydro->work.face[face / 2];
+  const Profiles    profiles = ProfilesAlong(hydro->model.eos, &hydro->work, step, face / 2, bare);
+  const ptrdiff_t   count = layout->count;
+  const int         side = face % 2;
+  for (int m = 0; m < count; m++) {
+    const int c = layout->cell[m] + side * layout->last;
+    StoreState(StateAt(&profiles, c, side - 0.5), states + m, count);
+    states[SURFACE_FIRST_ORDER * count + m] = step->first_order[c];
+  }
+  if (!bare) StoreLight(hydro, step, face, &profiles, states);
+}
+
 void VetchHydroStoreSurfaces(VetchHydro hydro, const BlockStep *step) {
   for (int face = 0; face < 2 * hydro->grid->spec.dim; face++) {
-    const FaceLayout *layout = &hydro->work.face[face / 2];
-    const Profiles    profiles = ProfilesAlong(&hydro->work, face / 2);
-    const ptrdiff_t   count = layout->count;
-    const int         side = face % 2;
-    PetscReal        *states = VetchSurfacesOwn(hydro->surfaces, step->index, face);
-    for (int m = 0; m < count; m++) {
-      const int c = layout->cell[m] + side * layout->last;
-      StoreState(StateAt(&profiles, c, side - 0.5), states + m, count);
-      states[SURFACE_FIRST_ORDER * count + m] = step->first_order[c];
-    }
+    PetscReal *states = VetchSurfacesOwn(hydro->surfaces, step->index, face);
+    if (IsBare(hydro)) StoreSurface(hydro, step, face, true, states);
+    else StoreSurface(hydro, step, face, false, states);
+    if (step->potential && step->fine_rise[face]) VetchHydroStoreFineCarriers(hydro, step, face, states);
   }
 }
 
 VETCH_KERNEL void SolveInnerFace(VetchEos eos, PetscBool any_shock, const Profiles *p, ptrdiff_t c, ptrdiff_t stride,
                                  PetscReal *flux, ptrdiff_t size) {
-  StoreFlux(RiemannFlux(eos, any_shock, StateAt(p, c, 0.5), StateAt(p, c + stride, -0.5)), flux + c, size);
+  const FaceState left = StateAt(p, c, 0.5), right = StateAt(p, c + stride, -0.5);
+  StoreFlux(p->bare ? RiemannFlux(eos, any_shock, left, right)
+                    : FluxWithRadiation(eos, any_shock, left, right, CentredStateAt(p, c, 0.5),
+                                        CentredStateAt(p, c + stride, -0.5)),
+            flux + c, size);
 }
 
 // One loop over the whole block, which leaves meaningless fluxes in the cells of its upper face.
-VETCH_KERNEL void SolveInnerFaces(VetchEos eos, const Workspace *work, int axis) {
-  const Profiles  profiles = ProfilesAlong(work, axis);
+VETCH_KERNEL void SolveInnerFaces(VetchEos eos, const Workspace *work, const BlockStep *step, int axis, bool bare) {
+  const Profiles  profiles = ProfilesAlong(eos, work, step, axis, bare);
   const ptrdiff_t stride = work->face[axis].stride, count = work->cells - stride, size = work->flux[1] - work->flux[0];
   PetscReal      *flux = work->flux[0];
   if (SumOf(profiles.shock[0], work->cells) + SumOf(profiles.shock[1], work->cells) > 0) {
@@ -100,15 +161,19 @@ VETCH_KERNEL void SolveInnerFaces(VetchEos eos, const Workspace *work, int axis)
   }
 }
 
-VETCH_KERNEL void SolvePair(VetchEos eos, const PetscReal *left, const PetscReal *right, PetscReal *flux,
+VETCH_KERNEL void SolvePair(VetchEos eos, bool bare, const PetscReal *left, const PetscReal *right, PetscReal *flux,
                             ptrdiff_t size) {
-  StoreFlux(RiemannFlux(eos, PETSC_TRUE, LoadState(left, size), LoadState(right, size)), flux, size);
+  const FaceState l = LoadState(bare, left, size), r = LoadState(bare, right, size);
+  StoreFlux(bare
+                ? RiemannFlux(eos, PETSC_TRUE, l, r)
+                : FluxWithRadiation(eos, PETSC_TRUE, l, r, LoadCentredState(left, size), LoadCentredState(right, size)),
+            flux, size);
 }
 
-VETCH_KERNEL void SolvePairs(VetchEos eos, const PetscReal *left, const PetscReal *right, PetscReal *flux,
+VETCH_KERNEL void SolvePairs(VetchEos eos, bool bare, const PetscReal *left, const PetscReal *right, PetscReal *flux,
                              ptrdiff_t count) {
 #pragma omp       simd
-  for (ptrdiff_t m = 0; m < count; m++) SolvePair(eos, left + m, right + m, flux + m, count);
+  for (ptrdiff_t m = 0; m < count; m++) SolvePair(eos, bare, left + m, right + m, flux + m, count);
 }
 
 // Never inlined, so that the blocks on both sides of a face run the very same instructions.
@@ -116,7 +181,9 @@ static __attribute__((noinline)) void SolveSurface(VetchHydro hydro, int face, c
                                                    const PetscReal outside[], PetscReal flux[]) {
   const PetscReal *left = face % 2 ? inside : outside, *right = face % 2 ? outside : inside;
   VetchEos         eos = hydro->model.eos;
-  VETCH_SPECIALIZE_FOR_EOS(eos, SolvePairs(eos, left, right, flux, hydro->work.face[face / 2].count));
+  const int        count = hydro->work.face[face / 2].count;
+  if (IsBare(hydro)) VETCH_SPECIALIZE_FOR_EOS(eos, SolvePairs(eos, true, left, right, flux, count));
+  else VETCH_SPECIALIZE_FOR_EOS(eos, SolvePairs(eos, false, left, right, flux, count));
 }
 
 static void TallyBoundary(const BlockStep *step, int face, int count, const PetscReal flux[]) {
@@ -128,6 +195,15 @@ static void TallyBoundary(const BlockStep *step, int face, int count, const Pets
     term[VETCH_TALLY_ENERGY_BOUNDARY] += energy;
     term[VETCH_TALLY_ENERGY_THROUGHPUT] += fabs(energy);
   }
+}
+
+static void RefineCoarseStates(VetchHydro hydro, const BlockStep *step, int axis, int part, const PetscReal coarse[]) {
+  const ptrdiff_t count = hydro->work.face[axis].count;
+  PetscReal      *fine = hydro->work.outside;
+  VetchSurfaceRefine(hydro->grid, axis, part, SurfaceFields(hydro), coarse, fine);
+  if (step->potential)
+    memcpy(fine + CarrierOf(hydro->model.eos) * count, coarse + (SURFACE_FINE_CARRIER + part) * count,
+           count * sizeof *fine);
 }
 
 // At a level jump both sides solve the fine faces' problems, and the coarse side takes their mean.
@@ -144,15 +220,17 @@ static PetscErrorCode FindSurfaceFlux(VetchHydro hydro, const BlockStep *step, i
       SolveSurface(hydro, face, own, across, flux);
       break;
     case VETCH_FACE_COARSER:
-      VetchSurfaceRefine(grid, axis, VetchSurfacePartOf(grid, step->block, axis), across, work->outside);
+      RefineCoarseStates(hydro, step, axis, VetchSurfacePartOf(grid, step->block, axis), across);
       SolveSurface(hydro, face, own, work->outside, flux);
       break;
     case VETCH_FACE_FINER:
       for (int n = 0; n < step->block->face[face].count; n++) {
-        VetchSurfaceRefine(grid, axis, n, own, work->outside);
+        RefineCoarseStates(hydro, step, axis, n, own);
         SolveSurface(hydro, face, work->outside, VetchSurfacesAcross(hydro->surfaces, step->index, face, n),
                      work->fine_flux);
         VetchSurfaceCoarsen(grid, axis, n, FLUX_FIELDS, work->fine_flux, flux);
+        if (step->potential)
+          VetchHydroAddFineWork(hydro, step, face, n, work->fine_flux + (ptrdiff_t)FLUX_MASS * work->face[axis].count);
       }
       break;
     case VETCH_FACE_BOUNDARY:
@@ -187,12 +265,15 @@ PetscErrorCode VetchHydroSumFluxes(VetchHydro hydro, const BlockStep *step) {
   VetchEos         eos = hydro->model.eos;
 
   PetscFunctionBeginUser;
+  if (step->potential) PetscCall(PetscArrayzero(work->gravity_work, work->cells));
   for (int axis = 0; axis < hydro->grid->spec.dim; axis++) {
-    VETCH_SPECIALIZE_FOR_EOS(eos, SolveInnerFaces(eos, work, axis));
+    if (IsBare(hydro)) VETCH_SPECIALIZE_FOR_EOS(eos, SolveInnerFaces(eos, work, step, axis, true));
+    else VETCH_SPECIALIZE_FOR_EOS(eos, SolveInnerFaces(eos, work, step, axis, false));
     for (int side = 0; side < 2; side++)
       PetscCall(FindSurfaceFlux(hydro, step, 2 * axis + side, work->surface_flux[side]));
     for (int field = 0; field < FLUX_FIELDS; field++)
       AddDifferences(work, axis, field, step->dt / step->block->dx[axis]);
+    if (step->potential) VetchHydroAddWork(hydro, step, axis);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

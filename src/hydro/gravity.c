@@ -1,55 +1,84 @@
-// The external potential's acceleration, from its difference between each cell's opposite faces.
+// What gravity gives the gas in a step: momentum from its weight, and energy from the height that its mass fluxes lose
+// (Mullen, Hanawa and Gammie 2021). The gas's energy plus rho times the potential then changes only by fluxes.
 #include "hydro/hydro_impl.h"
+#include "hydro/hydrostatic.h"
 
-// Fills the row of cells along an axis that starts at cell c. Notes a point where the potential is not finite.
-static PetscErrorCode FillRow(VetchHydro hydro, const VetchBlock *block, int axis, int c, PetscReal t,
-                              PetscReal acceleration[], VetchPoint *singular) {
-  const int *n = hydro->grid->spec.block;
-  VetchPoint point = {.t = t};
-  PetscReal  below = 0, above;
-
-  PetscFunctionBeginUser;
-  VetchCellCenter(block, c % n[0], c / n[0] % n[1], c / (n[0] * n[1]), point.x);
-  for (int i = 0; i <= n[axis]; i++, below = above) {
-    point.x[axis] = block->lower[axis] + i * block->dx[axis];
-    PetscCall(hydro->model.potential(hydro->model.ctx, &point, &above));
-    if (!isfinite(above)) *singular = point;
-    if (i > 0) acceleration[c + (i - 1) * hydro->work.face[axis].stride] = (below - above) / block->dx[axis];
+void VetchHydroAddFineWork(VetchHydro hydro, const BlockStep *step, int face, int part, const PetscReal mass_flux[]) {
+  const int        count = hydro->work.face[face / 2].count;
+  const PetscReal *rise = step->fine_rise[face] + (ptrdiff_t)part * count;
+  const PetscReal  outward = (face % 2 ? 1 : -1) * step->dt / step->block->dx[face / 2];
+  for (int m = 0; m < count; m++) {
+    const int c = CellInside(hydro, face, VetchSurfaceChildOf(hydro->grid, face / 2, part, m).parent);
+    hydro->work.gravity_work[c] -= outward * mass_flux[m] * rise[m] / step->block->face[face].count;
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Collective. The point's time is NaN on ranks that found nothing wrong.
-static PetscErrorCode RefuseSingularPotential(VetchHydro hydro, VetchPoint singular) {
-  PetscMPIInt finder = isnan(singular.t) ? -1 : hydro->grid->rank;
+// Gas that leaves a cell climbs from its centre to the face. The faces between the block's own cells come first.
+void VetchHydroAddWork(VetchHydro hydro, const BlockStep *step, int axis) {
+  const Workspace  *work = &hydro->work;
+  const FaceLayout *layout = &work->face[axis];
+  const ptrdiff_t   cells = work->cells, stride = layout->stride, up = work->shape.stride[axis];
+  const PetscReal  *potential = step->potential, *flux = work->flux[FLUX_MASS], *has_lower = work->has_lower[axis];
+  const PetscReal   ratio = step->dt / (2 * step->block->dx[axis]);
+  PetscReal        *given = work->gravity_work, *half_loss = work->given;
 
-  PetscFunctionBeginUser;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &finder, 1, MPI_INT, MPI_MAX, hydro->comm));
-  if (finder < 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCallMPI(MPI_Bcast(singular.x, 3, MPIU_REAL, finder, hydro->comm));
-  SETERRQ(hydro->comm, PETSC_ERR_USER_INPUT,
-          "-gravity_potential is not finite at (%g, %g, %g); it must be finite on every cell face, so soften any point "
-          "mass there",
-          singular.x[0], singular.x[1], singular.x[2]);
+  FOR_EACH_CELL(work, half_loss[c] = ratio * flux[c] * (potential[i] - potential[i + up]))
+  for (int m = 0; m < layout->count && step->fine_rise[2 * axis + 1]; m++)
+    half_loss[layout->cell[m] + layout->last] = 0;
+#pragma omp simd
+  for (ptrdiff_t c = 0; c < cells; c++) given[c] += half_loss[c];
+#pragma omp simd
+  for (ptrdiff_t c = stride; c < cells; c++) given[c] += has_lower[c] * half_loss[c - stride];
+  for (int m = 0; m < layout->count && !step->fine_rise[(ptrdiff_t)2 * axis]; m++) {
+    const ptrdiff_t i = layout->padded[m];
+    given[layout->cell[m]] +=
+        ratio * work->surface_flux[0][FLUX_MASS * layout->count + m] * (potential[i - up] - potential[i]);
+  }
 }
 
-PetscErrorCode VetchHydroUpdateGravity(VetchHydro hydro, PetscReal t) {
-  const VetchGrid *grid = hydro->grid;
-  VetchPoint       singular = {.t = NAN};
-
-  PetscFunctionBeginUser;
-  if (!hydro->model.potential) PetscFunctionReturn(PETSC_SUCCESS);
-  if (hydro->model.potential_depends_on_time ? hydro->gravity_time == t : !isnan(hydro->gravity_time))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt b = 0; b < grid->num_blocks; b++) {
-    for (int axis = 0; axis < grid->spec.dim; axis++) {
-      const FaceLayout *face = &hydro->work.face[axis];
-      PetscReal        *acceleration = hydro->gravity + VetchFieldOffset(grid, grid->spec.dim, b, axis);
-      for (int m = 0; m < face->count; m++)
-        PetscCall(FillRow(hydro, &grid->blocks[b], axis, face->cell[m], t, acceleration, &singular));
-    }
+// The weight acts on the mean of the old and the new mass.
+static void AddWeight(const Workspace *work, const BlockStep *step, int axis) {
+  const ptrdiff_t  cells = work->cells;
+  const PetscReal *gravity = work->gravity[axis], *mass_gain = work->gain[FLUX_MASS], width = step->block->dx[axis];
+#pragma omp simd
+  for (ptrdiff_t c = 0; c < cells; c++) {
+    work->gain[FLUX_MOMENTUM + axis][c] += step->dt * gravity[c] * (step->gas[c] + mass_gain[c] / 2);
+    work->fall[c] = VetchMax(work->fall[c], (1 - work->support[c]) * fabs(gravity[c]) * width);
   }
-  PetscCall(RefuseSingularPotential(hydro, singular));
-  hydro->gravity_time = t;
-  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void VetchHydroAddGravity(VetchHydro hydro, const BlockStep *step) {
+  const Workspace *work = &hydro->work;
+  const ptrdiff_t  cells = work->cells;
+  memset(work->fall, 0, cells * sizeof *work->fall);
+  for (int axis = 0; axis < hydro->grid->spec.dim; axis++) AddWeight(work, step, axis);
+#pragma omp simd
+  for (ptrdiff_t c = 0; c < cells; c++) work->gain[FLUX_ENERGY][c] += work->gravity_work[c];
+  AddToLedger(step, VETCH_TALLY_ENERGY_GRAVITY, SumOf(work->gravity_work, cells));
+}
+
+// Such a cell is slower than if it had fallen through its own width, gains less than half of what gravity and
+// radiation together would give it, and spans too many scale heights for its pressure to be what holds it.
+static bool RestsUnresolved(VetchHydro hydro, const BlockStep *step, int axis, ptrdiff_t c) {
+  const ptrdiff_t cells = hydro->work.cells;
+  const PetscReal density = step->gas[c], width = step->block->dx[axis];
+  const PetscReal force = step->rates ? step->rates[(VETCH_RATE_FORCE + axis) * cells + c] / density : 0;
+  const PetscReal gravity = hydro->work.gravity[axis][c],
+                  net = gravity + VetchClamp(force, -fabs(gravity), fabs(gravity));
+  const PetscReal pressure = VetchEosPressure(hydro->model.eos, density, step->gas[VETCH_GAS_INTERNAL * cells + c]) +
+                             hydro->work.light.trapped[c] / 3;
+  if (density * fabs(net) * width <= VETCH_MOST_SCALE_HEIGHTS * pressure) return false;
+  const ptrdiff_t momentum = (VETCH_GAS_MOMENTUM + axis) * cells + c;
+  const PetscReal before = step->gas[momentum] / density, after = step->next[momentum] / step->next[c];
+  return KineticEnergy(step->gas + c, cells) < density * fabs(net) * width &&
+         fabs(after - before + step->dt * force) < step->dt * fabs(net) / 2;
+}
+
+void VetchHydroFindUnresolvedMass(VetchHydro hydro, const BlockStep *step) {
+  for (ptrdiff_t c = 0; c < hydro->work.cells; c++) {
+    bool unresolved = false;
+    for (int axis = 0; axis < hydro->grid->spec.dim && hydro->work.fall[c] > 0; axis++)
+      unresolved |= RestsUnresolved(hydro, step, axis, c);
+    if (unresolved) step->outcome->unresolved_mass += step->gas[c] * step->block->cell_volume;
+  }
 }

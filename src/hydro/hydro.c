@@ -21,11 +21,12 @@ static PetscErrorCode ReleaseMesh(VetchHydro hydro) {
   PetscFunctionBeginUser;
   if (!hydro->dm) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VetchHaloDestroy(&hydro->halo));
+  PetscCall(VetchHaloDestroy(&hydro->light_halo));
   PetscCall(VetchSurfacesDestroy(&hydro->surfaces));
   PetscCall(VetchHydroDestroyWorkspace(&hydro->work));
   PetscCall(PetscFree(hydro->first_order));
   PetscCall(PetscFree(hydro->outcome));
-  PetscCall(PetscFree(hydro->gravity));
+  PetscCall(VetchHydroDestroyPotential(hydro));
   PetscCall(DMDestroy(&hydro->dm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -40,35 +41,60 @@ PetscErrorCode VetchHydroSetMesh(VetchHydro hydro, DM dm) {
 
   const VetchGrid *grid = hydro->grid;
   const size_t     cells = (size_t)grid->num_blocks * grid->block_cells;
+  const bool       gravity = hydro->model.outer_potential;
+  const int        fine_carriers = gravity && grid->finest_level > 0 ? 1 << (grid->spec.dim - 1) : 0;
   PetscCall(VetchHaloCreate(dm, VETCH_GAS_FIELDS, GHOST_DEPTH, VETCH_GHOST_LIMITED, hydro->periodic, &hydro->halo));
-  PetscCall(VetchSurfacesCreate(grid, hydro->periodic, &hydro->surfaces));
-  PetscCall(VetchHydroCreateWorkspace(grid, &hydro->work));
+  PetscCall(VetchSurfacesCreate(grid, hydro->periodic, SurfaceFields(hydro) + fine_carriers, &hydro->surfaces));
+  PetscCall(VetchHydroCreateWorkspace(grid, gravity, &hydro->work));
   PetscCall(PetscMalloc1(cells, &hydro->first_order));
-  PetscCall(PetscMalloc1(grid->num_blocks, &hydro->outcome));
-  if (hydro->model.potential) PetscCall(PetscMalloc1(cells * grid->spec.dim, &hydro->gravity));
-  hydro->gravity_time = NAN;
+  PetscCall(PetscCalloc1(grid->num_blocks, &hydro->outcome));
+  if (gravity) PetscCall(VetchHydroCreatePotential(hydro));
+  if (!hydro->model.radiation) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VetchHaloCreate(dm, 1, GHOST_DEPTH, VETCH_GHOST_LIMITED, hydro->periodic, &hydro->light_halo));
+  VetchHaloSetArrayFields(hydro->light_halo, VETCH_RAD_FIELDS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 // A step with its vectors opened.
 typedef struct {
   PetscReal        t, dt;
-  const PetscReal *gas, *rates;
-  PetscReal       *next;
+  PetscBool        flat_light;
+  const PetscReal *gas, *rates, *radiation, *extinction;
+  PetscReal       *next, *next_radiation;
 } OpenStep;
+
+// Borrows the arrays, or with `give_back` returns them.
+static PetscErrorCode AccessStep(const VetchHydroStep *step, bool give_back, OpenStep *open) {
+  const Vec         read[] = {step->gas, step->rates, step->radiation, step->extinction};
+  const PetscReal **arrays[] = {&open->gas, &open->rates, &open->radiation, &open->extinction};
+
+  PetscFunctionBeginUser;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(read); i++)
+    if (read[i]) PetscCall((give_back ? VecRestoreArrayRead : VecGetArrayRead)(read[i], arrays[i]));
+  PetscCall((give_back ? VecRestoreArrayWrite : VecGetArrayWrite)(step->next, &open->next));
+  if (step->radiation)
+    PetscCall((give_back ? VecRestoreArray : VecGetArray)(step->next_radiation, &open->next_radiation));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static BlockStep StepOfBlock(VetchHydro hydro, const OpenStep *step, PetscInt b) {
   const VetchGrid *grid = hydro->grid;
-  return (BlockStep){.index = b,
-                     .block = &grid->blocks[b],
-                     .t = step->t,
-                     .dt = step->dt,
-                     .gas = BlockOf(grid, step->gas, VETCH_GAS_FIELDS, b),
-                     .rates = BlockOf(grid, step->rates, VETCH_RATE_FIELDS, b),
-                     .gravity = BlockOf(grid, hydro->gravity, grid->spec.dim, b),
-                     .next = step->next + VetchFieldOffset(grid, VETCH_GAS_FIELDS, b, 0),
-                     .first_order = hydro->first_order + VetchFieldOffset(grid, 1, b, 0),
-                     .outcome = &hydro->outcome[b]};
+  return (BlockStep){
+      .index = b,
+      .block = &grid->blocks[b],
+      .t = step->t,
+      .dt = step->dt,
+      .flat_light = step->flat_light,
+      .gas = BlockOf(grid, step->gas, VETCH_GAS_FIELDS, b),
+      .rates = BlockOf(grid, step->rates, VETCH_RATE_FIELDS, b),
+      .radiation = BlockOf(grid, step->radiation, VETCH_RAD_FIELDS, b),
+      .extinction = BlockOf(grid, step->extinction, 1, b),
+      .potential = VetchHydroPotentialOf(hydro, b),
+      .fine_rise = hydro->potential.fine_rise ? hydro->potential.fine_rise[b] : NULL,
+      .next_radiation = step->radiation ? step->next_radiation + VetchFieldOffset(grid, VETCH_RAD_FIELDS, b, 0) : NULL,
+      .next = step->next + VetchFieldOffset(grid, VETCH_GAS_FIELDS, b, 0),
+      .first_order = hydro->first_order + VetchFieldOffset(grid, 1, b, 0),
+      .outcome = &hydro->outcome[b]};
 }
 
 static void SetOrderEverywhere(VetchHydro hydro, PetscBool first_order) {
@@ -85,7 +111,7 @@ static PetscErrorCode TakeRound(VetchHydro hydro, const OpenStep *step, int *rep
   for (PetscInt b = 0; b < hydro->grid->num_blocks; b++) {
     const BlockStep block = StepOfBlock(hydro, step, b);
     if (!block.outcome->stale) continue;
-    PetscCall(VetchHydroPredict(hydro, step->gas, &block, PETSC_FALSE));
+    PetscCall(VetchHydroPredict(hydro, step->gas, step->radiation, &block, PETSC_FALSE));
     VetchHydroStoreSurfaces(hydro, &block);
   }
   PetscCall(VetchSurfacesExchange(hydro->surfaces));
@@ -94,7 +120,7 @@ static PetscErrorCode TakeRound(VetchHydro hydro, const OpenStep *step, int *rep
     const BlockStep block = StepOfBlock(hydro, step, b);
     if (!block.outcome->stale && !VetchSurfacesTouchFirstOrder(hydro->surfaces, b)) continue;
     *block.outcome = (BlockOutcome){0};
-    PetscCall(VetchHydroPredict(hydro, step->gas, &block, PETSC_TRUE));
+    PetscCall(VetchHydroPredict(hydro, step->gas, step->radiation, &block, PETSC_TRUE));
     PetscCall(VetchHydroSumFluxes(hydro, &block));
     VetchHydroUpdate(hydro, &block);
     if (block.outcome->stale) *repeat = 1;
@@ -112,15 +138,13 @@ static void AcceptStep(VetchHydro hydro, const OpenStep *step, VetchTally *tally
 }
 
 PetscErrorCode VetchHydroAdvance(VetchHydro hydro, const VetchHydroStep *step, VetchTally *tally, VetchFault *fault) {
-  OpenStep open = {.t = step->t, .dt = step->dt};
+  OpenStep open = {.t = step->t, .dt = step->dt, .flat_light = step->flat_light};
 
   PetscFunctionBeginUser;
-  PetscCall(VetchHydroUpdateGravity(hydro, step->t + step->dt / 2));
   PetscCall(PetscLogEventBegin(hydro->advance_event, 0, 0, 0, 0));
-  PetscCall(VecGetArrayRead(step->gas, &open.gas));
-  PetscCall(VecGetArrayWrite(step->next, &open.next));
-  if (step->rates) PetscCall(VecGetArrayRead(step->rates, &open.rates));
+  PetscCall(AccessStep(step, false, &open));
   PetscCall(VetchHaloExchange(hydro->halo, open.gas));
+  if (step->radiation) PetscCall(VetchHaloExchange(hydro->light_halo, open.radiation));
   SetOrderEverywhere(hydro, (PetscBool)(step->caution > 0));
   for (int round = 1, repeat = 1; repeat; round++) {
     if (round == MAX_ROUNDS) SetOrderEverywhere(hydro, PETSC_TRUE);
@@ -128,23 +152,38 @@ PetscErrorCode VetchHydroAdvance(VetchHydro hydro, const VetchHydroStep *step, V
   }
   *fault = (VetchFault){0};
   AcceptStep(hydro, &open, tally, fault);
-  if (step->rates) PetscCall(VecRestoreArrayRead(step->rates, &open.rates));
-  PetscCall(VecRestoreArrayWrite(step->next, &open.next));
-  PetscCall(VecRestoreArrayRead(step->gas, &open.gas));
+  PetscCall(AccessStep(step, true, &open));
   VetchSurfacesRest(hydro->surfaces);
   PetscCall(PetscLogEventEnd(hydro->advance_event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscReal VetchHydroGetUnresolvedMass(VetchHydro hydro) {
+  PetscReal mass = 0;
+  for (PetscInt b = 0; b < hydro->grid->num_blocks; b++) mass += hydro->outcome[b].unresolved_mass;
+  return mass;
+}
+
+// The potential's greatest difference across each of a block's cells.
+static void FindFall(VetchHydro hydro, PetscInt b) {
+  const Workspace *work = &hydro->work;
+  memset(work->fall, 0, work->cells * sizeof *work->fall);
+  for (int axis = 0; axis < hydro->grid->spec.dim; axis++) {
+    VetchHydroGetGravity(hydro, b, axis, work->gravity[axis]);
+    for (int c = 0; c < work->cells; c++)
+      work->fall[c] = VetchMax(work->fall[c], fabs(work->gravity[axis][c]) * hydro->grid->blocks[b].dx[axis]);
+  }
+}
+
 // Returns the energy per unit volume that the cell gained.
-static PetscReal SyncCell(VetchEos eos, PetscReal *gas, ptrdiff_t n) {
+static PetscReal SyncCell(VetchEos eos, PetscReal fall, PetscReal *gas, ptrdiff_t n) {
   const PetscReal kinetic = KineticEnergy(gas, n), total = gas[VETCH_GAS_ENERGY * n];
   PetscReal      *internal = &gas[VETCH_GAS_INTERNAL * n];
   if (eos.type == VETCH_EOS_ISOTHERMAL) {
     *internal = VetchEosInternal(eos, gas[0], eos.temperature);
     gas[VETCH_GAS_ENERGY * n] = kinetic + *internal;
   } else {
-    *internal = ResyncInternalEnergy(*internal, kinetic, total);
+    *internal = ResyncInternalEnergy(*internal, kinetic, total, gas[0] * fall);
   }
   return gas[VETCH_GAS_ENERGY * n] - total;
 }
@@ -157,7 +196,9 @@ PetscErrorCode VetchHydroSyncEnergy(VetchHydro hydro, Vec gas, VetchTally *tally
   PetscCall(VecGetArray(gas, &array));
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     PetscReal *cells = array + VetchFieldOffset(grid, VETCH_GAS_FIELDS, b, 0), gained = 0;
-    for (PetscInt c = 0; c < grid->block_cells; c++) gained += SyncCell(hydro->model.eos, cells + c, grid->block_cells);
+    if (hydro->model.outer_potential) FindFall(hydro, b);
+    for (PetscInt c = 0; c < grid->block_cells; c++)
+      gained += SyncCell(hydro->model.eos, hydro->work.fall[c], cells + c, grid->block_cells);
     tally->term[VETCH_TALLY_ENERGY_HELD] += gained * grid->blocks[b].cell_volume;
   }
   PetscCall(VecRestoreArray(gas, &array));

@@ -20,24 +20,13 @@ static void ConvertToPrimitives(PetscReal *tile, ptrdiff_t size) {
 
 enum { RHO = PRIMITIVE_DENSITY, VELOCITY = PRIMITIVE_VELOCITY, HEAT = PRIMITIVE_INTERNAL };
 
-// Runs a statement for each cell of a block, row by row, with i its place in the tile and c its place in the block.
-#define FOR_EACH_CELL(work, statement)                                                             \
-  for (ptrdiff_t row = 0, length = (work)->face[0].last + 1; row < (work)->face[0].count; row++) { \
-    const ptrdiff_t first = row * length, shift = (work)->face[0].padded[row] - first;             \
-    _Pragma("omp simd") for (ptrdiff_t c = first; c < first + length; c++) {                       \
-      const ptrdiff_t i = c + shift;                                                               \
-      statement;                                                                                   \
-    }                                                                                              \
-  }
-
 static void CopyFromTile(const Workspace *work, int field, PetscReal *values) {
   const PetscReal *q = PaddedField(work, field);
   FOR_EACH_CELL(work, values[c] = q[i])
 }
 
-// Slopes are halved across strong shocks, which would otherwise shed ripples as they creep from cell to cell.
 VETCH_KERNEL PetscReal SlopeAlong(const Workspace *work, int axis, const PetscReal *q, ptrdiff_t c) {
-  return LimitedSlope(q, axis == 0 ? 1 : work->shape.stride[axis]) * (1 - work->shock[axis][c] / 2);
+  return LimitedSlope(q, axis == 0 ? 1 : work->shape.stride[axis]) * ShockFlattening(work, axis, c);
 }
 
 VETCH_KERNEL void ReconstructCell(const Workspace *work, int dim, int field, const PetscReal *q, ptrdiff_t c) {
@@ -141,16 +130,23 @@ static void PredictFall(const Workspace *work, int dim, const BlockStep *step) {
   for (int axis = 0; axis < dim; axis++) {
     PetscReal *velocity = work->half[PRIMITIVE_VELOCITY + axis];
 #pragma omp simd
-    for (ptrdiff_t c = 0; c < cells; c++) velocity[c] += step->dt / 2 * step->gravity[axis * cells + c];
+    for (ptrdiff_t c = 0; c < cells; c++) velocity[c] += step->dt / 2 * work->gravity[axis][c];
   }
+}
+
+// Trapped radiation pushes with its limited slope, as the gas's own pressure does. Its last force would not fade with
+// the other slopes in a shock.
+VETCH_KERNEL PetscReal ForceAlong(const Workspace *work, const BlockStep *step, int axis, ptrdiff_t c) {
+  const PetscReal last = step->rates[(VETCH_RATE_FORCE + axis) * (ptrdiff_t)work->cells + c];
+  return last - work->light.trapping[c] * (last + work->light.slope[axis][c] / (3 * step->block->dx[axis]));
 }
 
 // A stiff heating rate says little about the rest of the step, so it may at most halve or double the internal energy.
 VETCH_KERNEL void PredictRatesInCell(const Workspace *work, const BlockStep *step, PetscReal heated, ptrdiff_t c) {
-  const ptrdiff_t  cells = work->cells;
-  const PetscReal *force = step->rates + VETCH_RATE_FORCE * cells + c;
-  const PetscReal  time = step->dt / 2 * (1 - step->first_order[c]), push = time / step->gas[c];
-  const PetscReal x = push * force[0], y = push * force[cells], z = push * force[2 * cells], heat = work->half[HEAT][c];
+  const ptrdiff_t cells = work->cells;
+  const PetscReal time = step->dt / 2 * (1 - step->first_order[c]), push = time / step->gas[c];
+  const PetscReal x = push * ForceAlong(work, step, 0, c), y = push * ForceAlong(work, step, 1, c);
+  const PetscReal z = push * ForceAlong(work, step, 2, c), heat = work->half[HEAT][c];
   const PetscReal rise = VetchClamp(heated * time * step->rates[VETCH_RATE_HEATING * cells + c], -heat / 2, heat);
 
   work->half[VELOCITY][c] += x;
@@ -167,8 +163,8 @@ static void PredictRates(VetchEos eos, const Workspace *work, const BlockStep *s
   for (ptrdiff_t c = 0; c < cells; c++) PredictRatesInCell(work, step, heated, c);
 }
 
-PetscErrorCode VetchHydroPredict(VetchHydro hydro, const PetscReal gas[], const BlockStep *step,
-                                 PetscBool surroundings) {
+PetscErrorCode VetchHydroPredict(VetchHydro hydro, const PetscReal gas[], const PetscReal radiation[],
+                                 const BlockStep *step, PetscBool surroundings) {
   const Workspace *work = &hydro->work;
   const int        dim = hydro->grid->spec.dim;
   VetchEos         eos = hydro->model.eos;
@@ -181,8 +177,11 @@ PetscErrorCode VetchHydroPredict(VetchHydro hydro, const PetscReal gas[], const 
   for (int field = 0; field < PRIMITIVE_FIELDS; field++) Reconstruct(work, dim, field);
   CopyFromTile(work, PRIMITIVE_FIELDS, work->surplus);
   FlattenFirstOrderCells(work, dim, step->first_order);
+  if (radiation) VetchHydroReconstructLight(hydro, radiation, step);
+  if (step->potential) VetchHydroBalance(hydro, step);
   VETCH_SPECIALIZE_FOR_EOS(eos, PredictFlow(eos, work, step));
-  if (step->gravity) PredictFall(work, dim, step);
+  if (step->potential) PredictFall(work, dim, step);
   if (step->rates) PredictRates(eos, work, step);
+  if (radiation && step->potential) VetchHydroHoldOnWalls(hydro, step);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

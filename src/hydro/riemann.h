@@ -3,12 +3,14 @@
 #define VETCH_HYDRO_RIEMANN_H
 
 #include "hydro/pointwise.h"
+#include "physics/trapping.h"
 
 // The gas on one side of a face. The velocity u is along the normal; v and w follow it cyclically.
 typedef struct {
   PetscReal density, u, v, w, internal;
   PetscReal surplus;  // erg/g, as in energy.h
   PetscReal shock;    // from 0 to 1: how strong a shock runs along the face
+  PetscReal light;    // the radiation's energy density
 } FaceState;
 
 typedef struct {
@@ -21,12 +23,18 @@ typedef struct {
   PetscReal     internal, volume, surplus;
 } FaceFlux;
 
-VETCH_KERNEL PetscReal TotalEnergy(FaceState s) { return s.internal + s.density * SumOfSquares(s.u, s.v, s.w) / 2; }
+// These three count all of a state's light as part of its gas.
+VETCH_KERNEL PetscReal TotalEnergy(FaceState s) {
+  return (s.internal + s.light) + s.density * SumOfSquares(s.u, s.v, s.w) / 2;
+}
 
-VETCH_KERNEL PetscReal Pressure(VetchEos eos, FaceState s) { return VetchEosPressure(eos, s.density, s.internal); }
+VETCH_KERNEL PetscReal Pressure(VetchEos eos, FaceState s) {
+  return VetchEosPressure(eos, s.density, s.internal) + s.light * (1.0 / 3);
+}
 
 VETCH_KERNEL PetscReal SoundSpeed(VetchEos eos, FaceState s) {
-  return sqrt(VetchEosBulkModulus(eos, s.density, s.internal) / s.density) + VETCH_TINY;
+  const PetscReal modulus = VetchEosBulkModulus(eos, s.density, s.internal) + VETCH_RADIATION_MODULUS * s.light;
+  return sqrt(modulus / s.density) + VETCH_TINY;
 }
 
 VETCH_KERNEL FaceState Choose(int first, FaceState a, FaceState b) {
@@ -35,7 +43,8 @@ VETCH_KERNEL FaceState Choose(int first, FaceState a, FaceState b) {
                      .v = first ? a.v : b.v,
                      .w = first ? a.w : b.w,
                      .internal = first ? a.internal : b.internal,
-                     .surplus = first ? a.surplus : b.surplus};
+                     .surplus = first ? a.surplus : b.surplus,
+                     .light = first ? a.light : b.light};
 }
 
 // The flux through a face that moves at the given speed, times a weight.
@@ -81,6 +90,31 @@ VETCH_KERNEL FaceFlux RiemannFlux(VetchEos eos, PetscBool any_shock, FaceState l
                     .internal = s.internal * volume,
                     .volume = volume,
                     .surplus = flux.mass * (flux.mass > 0 ? left.surplus : right.surplus)};
+}
+
+// What the radiation stage will take for its own flux through a face, from the cell on one side.
+typedef struct {
+  PetscReal light, u;  // at the cell's centre
+  PetscReal carried;   // the energy density on the face, if the gas moves towards it
+  PetscReal depth;     // the cell's optical depth; 0 keeps its light out of the Riemann problem
+} CentredState;
+
+// Radiation that is trapped on both sides of a face takes part in its Riemann problem. The radiation stage will add a
+// centred flux of its own for that light, which would ring at a shock. So that flux is foreseen and taken out here.
+// It has the pressure of steady diffusion between the two centres, and carries the enthalpy at their mean velocity.
+VETCH_KERNEL FaceFlux FluxWithRadiation(VetchEos eos, PetscBool any_shock, FaceState left, FaceState right,
+                                        CentredState l, CentredState r) {
+  const PetscReal brighter = VetchMax(l.light, r.light);
+  const PetscReal trapping =
+      VetchMin(VetchTrapping(brighter, left.density, l.depth), VetchTrapping(brighter, right.density, r.depth));
+  left.light = trapping * VetchMax(left.light, 0);
+  right.light = trapping * VetchMax(right.light, 0);
+
+  const PetscReal speed = (l.u + r.u) / 2;
+  FaceFlux        flux = RiemannFlux(eos, any_shock, left, right);
+  flux.conserved.u -= trapping * (r.depth * l.light + l.depth * r.light) / (3 * (l.depth + r.depth) + VETCH_TINY);
+  flux.conserved.energy -= trapping * (4.0 / 3) * speed * VetchMax(speed > 0 ? l.carried : r.carried, 0);
+  return flux;
 }
 
 #endif

@@ -1,9 +1,10 @@
 // The longest stable step. An unsplit scheme is stable while the Courant numbers of all axes add up to at most 1.
 #include "hydro/hydro_impl.h"
+#include "physics/trapping.h"
 
 // One block's arrays, of which all but the gas may be NULL, and the cells per cm along each axis (0 if unused).
 typedef struct {
-  const PetscReal *gas, *radiation, *extinction, *rates, *gravity;
+  const PetscReal *gas, *radiation, *extinction, *rates;
   PetscReal        per_length[3];
 } BlockSignals;
 
@@ -18,17 +19,21 @@ VETCH_KERNEL PetscReal CrossingRate(const PetscReal per_length[3], PetscReal sou
 static void FindRadiationModulus(const BlockSignals *s, int cells, PetscReal modulus[]) {
   const PetscReal width = 1 / VetchMax(s->per_length[0], VetchMax(s->per_length[1], s->per_length[2]));
   for (int c = 0; c < cells; c++)
-    modulus[c] = s->radiation ? -4.0 / 9 * VetchMax(s->radiation[VETCH_RAD_ENERGY * cells + c], 0) *
+    modulus[c] = s->radiation ? -VETCH_RADIATION_MODULUS * VetchMax(s->radiation[VETCH_RAD_ENERGY * cells + c], 0) *
                                     expm1(-s->extinction[c] * width)
                               : 0;
 }
 
 // In cells per second squared, summed over the axes. Gravity and radiation count separately, as they act in turn.
-static void FindAcceleration(const BlockSignals *s, int dim, ptrdiff_t cells, PetscReal acceleration[]) {
+static void FindAcceleration(VetchHydro hydro, PetscInt b, const BlockSignals *s, PetscReal acceleration[]) {
+  const ptrdiff_t cells = hydro->work.cells;
   for (ptrdiff_t c = 0; c < cells; c++) acceleration[c] = 0;
-  for (int axis = 0; axis < dim; axis++) {
-    if (s->gravity)
-      for (ptrdiff_t c = 0; c < cells; c++) acceleration[c] += fabs(s->gravity[axis * cells + c]) * s->per_length[axis];
+  for (int axis = 0; axis < hydro->grid->spec.dim; axis++) {
+    if (hydro->model.outer_potential) {
+      PetscReal *gravity = hydro->work.gravity[axis];
+      VetchHydroGetGravity(hydro, b, axis, gravity);
+      for (ptrdiff_t c = 0; c < cells; c++) acceleration[c] += fabs(gravity[c]) * s->per_length[axis];
+    }
     if (s->rates)
       for (ptrdiff_t c = 0; c < cells; c++)
         acceleration[c] += fabs(s->rates[(VETCH_RATE_FORCE + axis) * cells + c]) / s->gas[c] * s->per_length[axis];
@@ -78,16 +83,16 @@ static void SetResolution(VetchHydro hydro, const VetchBlock *block, PetscReal p
   for (int axis = 0; axis < 3; axis++) per_length[axis] = axis < dim ? refinement / block->dx[axis] : 0;
 }
 
-static PetscErrorCode RaiseByBlock(VetchHydro hydro, const VetchBlock *block, BlockSignals *s, PetscReal t,
-                                   PetscReal *rate) {
-  const int  dim = hydro->grid->spec.dim, cells = hydro->work.cells;
-  PetscReal *modulus = hydro->work.gain[0], *acceleration = hydro->work.gain[1];  // free between steps
-  VetchEos   eos = hydro->model.eos;
+static PetscErrorCode RaiseByBlock(VetchHydro hydro, PetscInt b, BlockSignals *s, PetscReal t, PetscReal *rate) {
+  const VetchBlock *block = &hydro->grid->blocks[b];
+  const int         dim = hydro->grid->spec.dim, cells = hydro->work.cells;
+  PetscReal        *modulus = hydro->work.gain[0], *acceleration = hydro->work.gain[1];  // free between steps
+  VetchEos          eos = hydro->model.eos;
 
   PetscFunctionBeginUser;
   SetResolution(hydro, block, s->per_length);
   FindRadiationModulus(s, cells, modulus);
-  FindAcceleration(s, dim, cells, acceleration);
+  FindAcceleration(hydro, b, s, acceleration);
   VETCH_SPECIALIZE_FOR_EOS(eos, RaiseByCells(eos, s, cells, modulus, acceleration, rate));
   for (int face = 0; face < 2 * dim; face++)
     if (block->face[face].on_edge && hydro->model.boundaries.type[face] == VETCH_BC_FIXED)
@@ -103,7 +108,6 @@ PetscErrorCode VetchHydroGetStepLimit(VetchHydro hydro, const VetchHydroSignals 
   PetscReal        rate = 0;
 
   PetscFunctionBeginUser;
-  PetscCall(VetchHydroUpdateGravity(hydro, signals->t));
   PetscCall(PetscLogEventBegin(hydro->limit_event, 0, 0, 0, 0));
   for (int v = 0; v < NUM_VECTORS; v++)
     if (vectors[v]) PetscCall(VecGetArrayRead(vectors[v], &arrays[v]));
@@ -111,9 +115,8 @@ PetscErrorCode VetchHydroGetStepLimit(VetchHydro hydro, const VetchHydroSignals 
     BlockSignals s = {.gas = BlockOf(grid, arrays[GAS], VETCH_GAS_FIELDS, b),
                       .radiation = BlockOf(grid, arrays[RADIATION], VETCH_RAD_FIELDS, b),
                       .extinction = BlockOf(grid, arrays[EXTINCTION], 1, b),
-                      .rates = BlockOf(grid, arrays[RATES], VETCH_RATE_FIELDS, b),
-                      .gravity = BlockOf(grid, hydro->gravity, grid->spec.dim, b)};
-    PetscCall(RaiseByBlock(hydro, &grid->blocks[b], &s, signals->t, &rate));
+                      .rates = BlockOf(grid, arrays[RATES], VETCH_RATE_FIELDS, b)};
+    PetscCall(RaiseByBlock(hydro, b, &s, signals->t, &rate));
   }
   for (int v = 0; v < NUM_VECTORS; v++)
     if (vectors[v]) PetscCall(VecRestoreArrayRead(vectors[v], &arrays[v]));

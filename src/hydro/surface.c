@@ -49,7 +49,8 @@ static PetscInt LinkFaces(VetchSurfaces surfaces, const PetscBool periodic[3], P
   return count;
 }
 
-PetscErrorCode VetchSurfacesCreate(const VetchGrid *grid, const PetscBool periodic[3], VetchSurfaces *surfaces) {
+PetscErrorCode VetchSurfacesCreate(const VetchGrid *grid, const PetscBool periodic[3], int num_fields,
+                                   VetchSurfaces *surfaces) {
   VetchSurfaces s;
   PetscSFNode  *remote;
 
@@ -58,7 +59,7 @@ PetscErrorCode VetchSurfacesCreate(const VetchGrid *grid, const PetscBool period
   s->grid = grid;
   s->num_faces = 2 * grid->spec.dim;
   for (int axis = 0; axis < grid->spec.dim; axis++)
-    s->face_size = PetscMax(s->face_size, (size_t)SURFACE_FIELDS * VetchFaceCells(grid, 2 * axis));
+    s->face_size = PetscMax(s->face_size, (size_t)num_fields * VetchFaceCells(grid, 2 * axis));
   const PetscInt num_own = grid->num_blocks * s->num_faces;
   PetscCall(PetscMalloc1(num_own * s->face_size, &s->own));
   PetscCall(PetscCalloc1((size_t)num_own * MAX_NEIGHBORS, &s->across));
@@ -130,6 +131,16 @@ int VetchSurfacePartOf(const VetchGrid *grid, const VetchBlock *block, int axis)
   return part;
 }
 
+static inline VetchSurfaceChild ChildAt(FacePart p, int i, int j) {
+  return (VetchSurfaceChild){p.first[0] + i / 2 + (p.first[1] + j / 2) * p.size[0],
+                             {(i % 2 - 0.5) / 2, (j % 2 - 0.5) / 2}};
+}
+
+VetchSurfaceChild VetchSurfaceChildOf(const VetchGrid *grid, int axis, int part, int m) {
+  const FacePart p = FacePartOf(grid, axis, part);
+  return ChildAt(p, m % p.size[0], m / p.size[0]);
+}
+
 // The slope at q, which is cell i of a row. The cells at the ends borrow their neighbour's.
 static inline PetscReal SlopeAlongFace(const PetscReal *q, int i, int size, ptrdiff_t stride) {
   if (size == 1) return 0;
@@ -137,19 +148,21 @@ static inline PetscReal SlopeAlongFace(const PetscReal *q, int i, int size, ptrd
   return VetchMinmod(q[0] - q[-stride], q[stride] - q[0]);
 }
 
-void VetchSurfaceRefine(const VetchGrid *grid, int axis, int part, const PetscReal coarse[], PetscReal fine[]) {
+void VetchSurfaceRefine(const VetchGrid *grid, int axis, int part, int num_fields, const PetscReal coarse[],
+                        PetscReal fine[]) {
   const FacePart p = FacePartOf(grid, axis, part);
   const int      cells = VetchFaceCells(grid, 2 * axis);
-  for (int field = 0; field < SURFACE_FIELDS; field++) {
+  for (int field = 0; field < num_fields; field++) {
     const PetscBool positive = (PetscBool)(field == SURFACE_DENSITY || field == SURFACE_INTERNAL);
+    const PetscBool sloped = (PetscBool)(field <= SURFACE_INTERNAL || field >= SURFACE_LIGHT);
     for (int j = 0; j < p.size[1]; j++) {
       for (int i = 0; i < p.size[0]; i++) {
-        const int        ci = p.first[0] + i / 2, cj = p.first[1] + j / 2, parent = ci + cj * p.size[0];
-        const PetscReal *q = &coarse[field * cells + parent];
-        PetscReal        offset = 0;
-        if (field <= SURFACE_INTERNAL && coarse[SURFACE_FIRST_ORDER * cells + parent] == 0) {
-          offset = (i % 2 - 0.5) / 2 * SlopeAlongFace(q, ci, p.size[0], 1) +
-                   (j % 2 - 0.5) / 2 * SlopeAlongFace(q, cj, p.size[1], p.size[0]);
+        const VetchSurfaceChild child = ChildAt(p, i, j);
+        const PetscReal        *q = &coarse[field * cells + child.parent];
+        PetscReal               offset = 0;
+        if (sloped && coarse[SURFACE_FIRST_ORDER * cells + child.parent] == 0) {
+          offset = child.offset[0] * SlopeAlongFace(q, p.first[0] + i / 2, p.size[0], 1) +
+                   child.offset[1] * SlopeAlongFace(q, p.first[1] + j / 2, p.size[1], p.size[0]);
         }
         fine[field * cells + i + j * p.size[0]] = *q + (positive ? VetchClamp(offset, -*q / 2, *q / 2) : offset);
       }
@@ -165,8 +178,7 @@ void VetchSurfaceCoarsen(const VetchGrid *grid, int axis, int part, int num_fiel
     for (int j = 0; j < p.size[1]; j += 2) {
       for (int i = 0; i < p.size[0]; i += 2) {
         const PetscReal *q = &fine[field * cells + i + j * p.size[0]];
-        coarse[field * cells + p.first[0] + i / 2 + (p.first[1] + j / 2) * p.size[0]] =
-            ((q[0] + q[right]) + (q[up] + q[up + right])) / 4;
+        coarse[field * cells + ChildAt(p, i, j).parent] = ((q[0] + q[right]) + (q[up] + q[up + right])) / 4;
       }
     }
   }

@@ -1,43 +1,27 @@
 // From a block's gains to its next state: gravity, the choice of internal energy, the fall-back and the floors.
 #include "hydro/energy.h"
 #include "hydro/hydro_impl.h"
+#include "physics/exchange.h"
 
-// Half a kick before the fluxes and half after. The work is the change of kinetic energy in those two kicks, so
-// falling gas is neither heated nor cooled. The radiation's force, which the caller adds, moves the gas meanwhile.
-VETCH_KERNEL void AddGravityInCell(const Workspace *work, const BlockStep *step, int axis, PetscBool pushed,
-                                   ptrdiff_t c) {
+// The radiation's force does its work at the mean of the velocities before and after this stage, but adds its
+// momentum at the end. The difference is heat. Where the force holds the gas up, it makes good the kinetic energy
+// that this stage takes from the gas's heat, so it is counted here already.
+static void FindOwedHeat(const Workspace *work, const BlockStep *step) {
   const ptrdiff_t cells = work->cells;
-  const PetscReal kick = step->dt * step->gravity[axis * cells + c], mass_gain = work->gain[FLUX_MASS][c];
-  const PetscReal gain = work->gain[FLUX_MOMENTUM + axis][c] + kick * (step->gas[c] + mass_gain / 2);
-  const PetscReal push =
-      pushed ? step->dt * (1 - step->first_order[c]) * step->rates[(VETCH_RATE_FORCE + axis) * cells + c] : 0;
-  const PetscReal energy =
-      kick * (step->gas[(VETCH_GAS_MOMENTUM + axis) * cells + c] + (gain + push) / 2 - kick * mass_gain / 8);
-  work->gain[FLUX_MOMENTUM + axis][c] = gain;
-  work->gain[FLUX_ENERGY][c] += energy;
-  work->given[c] = energy;
-}
-
-static void AddToLedger(const BlockStep *step, VetchTallyTerm term, PetscReal energy_density) {
-  step->outcome->tally.term[term] += energy_density * step->block->cell_volume;
-  step->outcome->tally.term[VETCH_TALLY_ENERGY_THROUGHPUT] += fabs(energy_density) * step->block->cell_volume;
-}
-
-static void AddGravity(const Workspace *work, int dim, const BlockStep *step) {
-  const ptrdiff_t cells = work->cells;
-  for (int axis = 0; axis < dim; axis++) {
-    if (step->rates) {
+  memset(work->owed, 0, cells * sizeof *work->owed);
+  for (int axis = 0; axis < 3 && step->rates; axis++) {
+    const PetscReal *force = step->rates + (VETCH_RATE_FORCE + axis) * cells, *gain = work->gain[FLUX_MOMENTUM + axis];
+    const PetscReal *density = step->gas, *momentum = step->gas + (VETCH_GAS_MOMENTUM + axis) * cells;
 #pragma omp simd
-      for (ptrdiff_t c = 0; c < cells; c++) AddGravityInCell(work, step, axis, PETSC_TRUE, c);
-    } else {
-#pragma omp simd
-      for (ptrdiff_t c = 0; c < cells; c++) AddGravityInCell(work, step, axis, PETSC_FALSE, c);
-    }
-    AddToLedger(step, VETCH_TALLY_ENERGY_GRAVITY, SumOf(work->given, cells));
+    for (ptrdiff_t c = 0; c < cells; c++)
+      work->owed[c] += VetchSplittingHeat(step->dt * force[c], momentum[c] / density[c],
+                                          (momentum[c] + gain[c]) / (density[c] + work->gain[FLUX_MASS][c]));
   }
 }
 
-VETCH_KERNEL void UpdateCell(VetchEos eos, const Workspace *work, const PetscReal *old, PetscReal *next, ptrdiff_t c) {
+// With `bare` there is neither gravity nor radiation.
+VETCH_KERNEL void UpdateCell(VetchEos eos, bool bare, const Workspace *work, const PetscReal *old, PetscReal *next,
+                             ptrdiff_t c) {
   enum { X = VETCH_GAS_MOMENTUM, Y, Z };
   const ptrdiff_t   n = work->cells;
   PetscReal *const *gain = work->gain;
@@ -46,16 +30,19 @@ VETCH_KERNEL void UpdateCell(VetchEos eos, const Workspace *work, const PetscRea
   const PetscReal   old_total = old[VETCH_GAS_ENERGY * n], old_internal = old[VETCH_GAS_INTERNAL * n];
   const PetscReal   old_pressure = VetchEosPressure(eos, old[0], old_internal);
 
-  const EnergyBudget cell = {
-      .density = density,
-      .kinetic = SumOfSquares(x, y, z) / (2 * density),
-      .total = old_total + (gain[FLUX_ENERGY][c] + gain[FLUX_SURPLUS][c]),
-      .surplus = old[0] * work->surplus[c] + gain[FLUX_SURPLUS][c],
-      .adiabatic = CompressAdiabatically(old_internal + gain[FLUX_INTERNAL][c], gain[FLUX_VOLUME][c], old_pressure,
-                                         old_pressure / (old_internal + VETCH_TINY))};
-  const Surroundings around = {work->strain[c], work->shock_strain[c], work->peak_internal[c]};
-  const int          held = eos.type == VETCH_EOS_ISOTHERMAL;
-  const PetscReal    internal =
+  const int held = eos.type == VETCH_EOS_ISOTHERMAL, heated = !bare && !held;
+
+  EnergyBudget       cell = {.density = density,
+                             .kinetic = SumOfSquares(x, y, z) / (2 * density),
+                             .total = old_total + (gain[FLUX_ENERGY][c] + gain[FLUX_SURPLUS][c]),
+                             .surplus = old[0] * work->surplus[c] + gain[FLUX_SURPLUS][c],
+                             .adiabatic = CompressAdiabatically(old_internal + gain[FLUX_INTERNAL][c], gain[FLUX_VOLUME][c],
+                                                                old_pressure, old_pressure / (old_internal + VETCH_TINY))};
+  const Surroundings around = {work->strain[c], work->shock_strain[c], work->peak_internal[c], bare ? 0 : work->fall[c],
+                               bare ? 0 : work->light.trapped[c]};
+  if (heated) cell.kinetic -= work->owed[c];
+  if (heated) work->given[c] = ShareWithRadiation(&cell, around);
+  const PetscReal internal =
       held ? VetchEosInternal(eos, density, eos.temperature) : ChooseInternalEnergy(cell, around);
   const PetscReal total = held ? cell.kinetic + internal : cell.total;
 
@@ -68,29 +55,35 @@ VETCH_KERNEL void UpdateCell(VetchEos eos, const Workspace *work, const PetscRea
   if (held) work->given[c] = total - cell.total;
 }
 
-VETCH_KERNEL void UpdateCells(VetchEos eos, const Workspace *work, const BlockStep *step) {
+VETCH_KERNEL void UpdateCells(VetchEos eos, bool bare, const Workspace *work, const BlockStep *step) {
   const ptrdiff_t cells = work->cells;
 #pragma omp simd
-  for (ptrdiff_t c = 0; c < cells; c++) UpdateCell(eos, work, step->gas + c, step->next + c, c);
+  for (ptrdiff_t c = 0; c < cells; c++) UpdateCell(eos, bare, work, step->gas + c, step->next + c, c);
   if (eos.type == VETCH_EOS_ISOTHERMAL) AddToLedger(step, VETCH_TALLY_ENERGY_HELD, SumOf(work->given, cells));
+  else if (step->radiation)
+    for (ptrdiff_t c = 0; c < cells; c++)
+      step->next_radiation[VETCH_RAD_ENERGY * cells + c] =
+          step->radiation[VETCH_RAD_ENERGY * cells + c] + work->given[c];
 }
 
-// 1 for a cell that is unphysical or not finite, or was so nearly emptied that its velocity is mostly error.
-VETCH_KERNEL PetscReal Doubt(const PetscReal *old, const PetscReal *next, ptrdiff_t n) {
-  const int sound = (next[0] > old[0] / 20) & (next[VETCH_GAS_INTERNAL * n] >= 0) & (next[VETCH_GAS_ENERGY * n] >= 0) &
+// 1 for a cell that is unphysical or not finite, or was so nearly emptied that its velocity is mostly error. A sound
+// cell's total energy may be negative, by gravity's truncation error or by the heat that radiation owes it.
+VETCH_KERNEL PetscReal Doubt(const PetscReal *old, const PetscReal *next, ptrdiff_t n, PetscReal least_total) {
+  const int sound = (next[0] > old[0] / 20) & (next[VETCH_GAS_INTERNAL * n] >= 0) &
+                    (next[VETCH_GAS_ENERGY * n] >= least_total) &
                     (next[VETCH_GAS_ENERGY * n] + next[0] + next[VETCH_GAS_INTERNAL * n] <= PETSC_MAX_REAL);
   return sound ? 0 : 1;
 }
 
-static void MarkDoubtfulCells(ptrdiff_t cells, const BlockStep *step) {
+static void MarkDoubtfulCells(ptrdiff_t cells, const BlockStep *step, PetscReal least_total) {
   const PetscReal *old = step->gas, *next = step->next;
   PetscReal        count = 0;
 #pragma omp simd reduction(+ : count)
-  for (ptrdiff_t c = 0; c < cells; c++) count += Doubt(old + c, next + c, cells);
+  for (ptrdiff_t c = 0; c < cells; c++) count += Doubt(old + c, next + c, cells, least_total);
   step->outcome->doubtful = (PetscBool)(count > 0);
   if (count == 0) return;
   for (ptrdiff_t c = 0; c < cells; c++) {
-    if (step->first_order[c] || Doubt(old + c, next + c, cells) == 0) continue;
+    if (step->first_order[c] || Doubt(old + c, next + c, cells, least_total) == 0) continue;
     step->first_order[c] = 1;
     step->outcome->stale = PETSC_TRUE;
   }
@@ -98,9 +91,15 @@ static void MarkDoubtfulCells(ptrdiff_t cells, const BlockStep *step) {
 
 void VetchHydroUpdate(VetchHydro hydro, const BlockStep *step) {
   VetchEos eos = hydro->model.eos;
-  if (step->gravity) AddGravity(&hydro->work, hydro->grid->spec.dim, step);
-  VETCH_SPECIALIZE_FOR_EOS(eos, UpdateCells(eos, &hydro->work, step));
-  MarkDoubtfulCells(hydro->work.cells, step);
+  if (IsBare(hydro)) {
+    VETCH_SPECIALIZE_FOR_EOS(eos, UpdateCells(eos, true, &hydro->work, step));
+  } else {
+    if (step->potential) VetchHydroAddGravity(hydro, step);
+    FindOwedHeat(&hydro->work, step);
+    VETCH_SPECIALIZE_FOR_EOS(eos, UpdateCells(eos, false, &hydro->work, step));
+    if (step->potential) VetchHydroFindUnresolvedMass(hydro, step);
+  }
+  MarkDoubtfulCells(hydro->work.cells, step, IsBare(hydro) ? 0 : -PETSC_MAX_REAL);
 }
 
 // The added gas has the cell's velocity and temperature. A cell with no mass left restarts at rest and cold.

@@ -17,7 +17,37 @@ static void Take(Arena *arena, size_t size, int count, PetscReal *arrays[]) {
   }
 }
 
-static size_t LayOut(Workspace *work, PetscReal *base) {
+static void TakeTiles(Arena *arena, const VetchTileShape *shape, int count, PetscReal *tiles[]) {
+  Take(arena, shape->size, count, tiles);
+  for (int i = 0; i < count && arena->base; i++) tiles[i] += shape->first;
+}
+
+static void LayOutLight(Arena *arena, Workspace *work) {
+  Light *light = &work->light;
+  Take(arena, work->shape.size, 1, &light->padded);
+  Take(arena, work->cells, 1, &light->trapping);
+  Take(arena, work->cells, 1, &light->trapped);
+  Take(arena, work->cells, 1, &light->half);
+  Take(arena, work->cells, 3, light->slope);
+  Take(arena, work->cells, 1, &light->centre);
+  Take(arena, work->cells, 3, light->carried_slope);
+  Take(arena, work->cells, 1, &light->extinction);
+}
+
+static void LayOutGravity(Arena *arena, Workspace *work) {
+  Balance *balance = &work->balance;
+  Take(arena, work->cells, 3, work->gravity);
+  Take(arena, work->cells, 1, &work->gravity_work);
+  Take(arena, work->cells, 1, &work->support);
+  TakeTiles(arena, &work->shape, 1, &balance->theta);
+  TakeTiles(arena, &work->shape, 3, balance->departure);
+  TakeTiles(arena, &work->shape, EVIDENCE_KINDS, balance->face);
+  Take(arena, work->cells, EVIDENCE_KINDS, balance->cell);
+  Take(arena, work->cells, 1, &balance->lapse);
+  Take(arena, work->cells, 6, balance->ratio);
+}
+
+static size_t LayOut(Workspace *work, bool gravity, PetscReal *base) {
   const size_t cells = work->cells;
   const size_t face_cells = PetscMax(work->face[0].count, PetscMax(work->face[1].count, work->face[2].count));
   Arena        arena = {.base = base};
@@ -37,6 +67,12 @@ static size_t LayOut(Workspace *work, PetscReal *base) {
   Take(&arena, SURFACE_FIELDS * face_cells, 1, &work->outside);
   Take(&arena, FLUX_FIELDS * face_cells, 2, work->surface_flux);
   Take(&arena, FLUX_FIELDS * face_cells, 1, &work->fine_flux);
+  // These stay 0 without radiation or gravity.
+  LayOutLight(&arena, work);
+  Take(&arena, cells, 1, &work->owed);
+  Take(&arena, cells, 1, &work->fall);
+  Take(&arena, cells, 3, work->bulge);
+  if (gravity) LayOutGravity(&arena, work);
   return arena.used;
 }
 
@@ -55,13 +91,13 @@ static PetscErrorCode ListFaceCells(const VetchGrid *grid, const VetchTileShape 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchHydroCreateWorkspace(const VetchGrid *grid, Workspace *work) {
+PetscErrorCode VetchHydroCreateWorkspace(const VetchGrid *grid, bool gravity, Workspace *work) {
   PetscFunctionBeginUser;
   *work = (Workspace){.cells = (int)grid->block_cells, .shape = VetchTileShapeOf(&grid->spec, GHOST_DEPTH)};
   for (int axis = 0; axis < grid->spec.dim; axis++)
     PetscCall(ListFaceCells(grid, &work->shape, axis, &work->face[axis]));
-  PetscCall(PetscCalloc1(LayOut(work, NULL) + LINE, &work->memory));
-  LayOut(work, work->memory + LINE - (uintptr_t)work->memory / sizeof(PetscReal) % LINE);
+  PetscCall(PetscCalloc1(LayOut(work, gravity, NULL) + LINE, &work->memory));
+  LayOut(work, gravity, work->memory + LINE - (uintptr_t)work->memory / sizeof(PetscReal) % LINE);
 
   // The tile's edges are never gathered, but loops run over them, so they hold cold gas at rest.
   for (PetscInt i = 0; i < work->shape.size; i++) work->padded[i] = 1;

@@ -91,6 +91,12 @@ static inline PetscReal VetchLongestSide(const VetchMeshSpec *spec) {
   return longest;
 }
 
+static inline PetscReal VetchNarrowestWidth(const VetchBlock *block, int dim) {
+  PetscReal narrowest = block->dx[0];
+  for (int axis = 1; axis < dim; axis++) narrowest = PetscMin(narrowest, block->dx[axis]);
+  return narrowest;
+}
+
 // Where a block's field starts in a vector's array.
 static inline size_t VetchFieldOffset(const VetchGrid *grid, PetscInt num_fields, PetscInt block, PetscInt field) {
   return ((size_t)block * num_fields + field) * grid->block_cells;

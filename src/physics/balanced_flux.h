@@ -155,7 +155,7 @@ static inline VetchEdgeLaw VetchBalancedOutflow(VetchBalancedStage stage, VetchB
 // bounds that hold when the rays lag behind a change of the inflow.
 static inline VetchEdgeLaw VetchBalancedEdge(VetchBalancedStage stage, VetchBalancedCell cell, VetchOutside outside) {
   if (outside.type == VETCH_BC_REFLECT) return (VetchEdgeLaw){0};
-  if (outside.type == VETCH_BC_FLUX) return (VetchEdgeLaw){.source = -outside.inflow, .drift = outside.drift};
+  if (outside.type == VETCH_BC_FLUX) return (VetchEdgeLaw){.source = -outside.inflow};
   if (outside.type == VETCH_BC_OUTFLOW) return VetchBalancedOutflow(stage, cell, outside);
 
   const bool      fixed = outside.type == VETCH_BC_FIXED;

@@ -13,8 +13,6 @@ VETCH_INLINE PetscReal VetchClamp(PetscReal x, PetscReal least, PetscReal most) 
 }
 
 // The one nearer to 0, or 0 if their signs differ.
-VETCH_INLINE PetscReal VetchMinmod(PetscReal a, PetscReal b) {
-  return VetchClamp(a, VetchMin(b, 0), VetchMax(b, 0));
-}
+VETCH_INLINE PetscReal VetchMinmod(PetscReal a, PetscReal b) { return VetchClamp(a, VetchMin(b, 0), VetchMax(b, 0)); }
 
 #endif

@@ -15,6 +15,12 @@ static inline PetscReal VetchComovingShift(PetscReal beta_drift, PetscReal energ
   return beta_drift * energy - 2 * beta_flux;
 }
 
+// The radiation's impulse along one axis does its work at the mean of the velocities before and after the hydro
+// stage, but is added to the second. This is by how much the work exceeds the kinetic energy gained.
+static inline PetscReal VetchSplittingHeat(PetscReal impulse, PetscReal before, PetscReal after) {
+  return impulse * (before - after) / 2;
+}
+
 typedef struct {
   PetscReal temperature;
   PetscReal glow, dglow;  // a T^4, and its derivative by the internal energy

@@ -95,7 +95,13 @@ static inline PetscBool VetchBoundaryIsSurface(VetchBoundaryType type) {
   return (PetscBool)(type == VETCH_BC_VACUUM || type == VETCH_BC_MARSHAK || type == VETCH_BC_FLUX);
 }
 
-// Such a face. The normal points out of the box, and the cell inside is on the left.
+// The extinction in the cell beyond a fixed face, from the last three inside. A copy of the last would misjudge the
+// face's depth at first order, and with it the force that holds up the top of an envelope.
+static inline PetscReal VetchExtinctionBeyond(PetscReal last, PetscReal second, PetscReal third) {
+  return VetchClamp(last + VetchMinmod(last - second, second - third), last / 2, 2 * last);
+}
+
+// A surface. The normal points out of the box, and the cell inside is on the left.
 typedef struct {
   VetchBoundaryType type;
   PetscReal         factor, escape;  // the Eddington factor, and the outgoing light's F/(cE)
@@ -111,11 +117,13 @@ static inline PetscReal VetchSurfaceImpedance(PetscReal factor, PetscReal escape
 
 // The wave from inside gives P + a F on the face. Isotropic incident light adds 2 inflow to E, so the outgoing light
 // gives F = escape (E - 2 inflow) - inflow: Marshak's relation when escape is 1/2. Opaque gas that moves inward
-// carries the light from outside, which also pays for the work that this light does on it.
+// carries the light from outside, which also pays for the work that this light does on it. On a flux face the gas
+// feels the given flux whatever its velocity: a drag on that explicit velocity would be unstable in an opaque cell.
 static inline VetchFaceFlux VetchFluxSurface(VetchFaceMedium m, VetchSurface surface, VetchFaceState inside) {
   const PetscReal resistance = m.speed + m.depth_left;
-  const PetscReal outside = surface.drift < 0 && surface.type != VETCH_BC_FLUX ? m.depth_left / resistance : 0;
-  const PetscReal advected = surface.drift * (inside.energy + outside * (4 * surface.inflow - inside.energy));
+  const PetscReal drift = surface.type == VETCH_BC_FLUX ? 0 : surface.drift;
+  const PetscReal outside = drift < 0 ? m.depth_left / resistance : 0;
+  const PetscReal advected = drift * (inside.energy + outside * (4 * surface.inflow - inside.energy));
   const PetscReal wave = inside.pressure[0] + m.speed * inside.flux[0] + m.depth_left * advected;
   const PetscReal ratio = VetchSurfaceImpedance(surface.factor, surface.escape);
   const PetscReal energy =

@@ -57,11 +57,12 @@ typedef struct {
   // 0: the user's solver; 1: first order and Picard sweeps; 2: opacities fixed after a few; 3: the balanced flux in any
   // long step, if the choice is Vetch's
   int  caution;
-  bool steady;      // the step only leads to a steady state, and so needs one stage
-  bool settling;    // keep the last step's slope limiter, whose switching would never let a steady state settle
-  Vec  gas_before;  // the gas at time t, before the hydro stage; NULL without hydro
-  Vec  gas;         // in: after the hydro stage; out: with heat and momentum from direct and diffuse light
-  Vec  radiation;   // in and out
+  bool steady;            // the step only leads to a steady state, and so needs one stage
+  bool settling;          // keep the last step's slope limiter, whose switching would never let a steady state settle
+  Vec  gas_before;        // the gas at time t, before the hydro stage; NULL without hydro
+  Vec  gas;               // in: after the hydro stage; out: with heat and momentum from direct and diffuse light
+  Vec  radiation_before;  // the radiation at time t; needed only with gas_before
+  Vec  radiation;         // in: after the hydro stage; out
   Vec  closure;
   Vec  emission;     // one field, j_*; may be NULL
   Vec  direct;       // rates from the point sources; may be NULL

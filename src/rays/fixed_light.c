@@ -4,6 +4,10 @@
 #include "physics/closure.h"
 #include "rays/surface_impl.h"
 
+// Rays enter at the face, so the state is read this far in from the ghost cell's centre, in cells. On the face itself a
+// formula with a jump there could give either side.
+static const PetscReal just_outside = 0.499;
+
 // Until the light is shaped, the brightness holds E, and beta holds F / (c E).
 static PetscErrorCode ReadFixedLight(VetchSurface surface, PetscReal t, PetscInt b, int face) {
   const VetchGrid *grid = surface->grid;
@@ -17,6 +21,7 @@ static PetscErrorCode ReadFixedLight(VetchSurface surface, PetscReal t, PetscInt
     VetchCellBehind(&grid->spec, face, c, cell);
     cell[face / 2] += face % 2 ? 1 : -1;
     VetchCellCenter(&grid->blocks[b], cell[0], cell[1], cell[2], point.x);
+    point.x[face / 2] -= (face % 2 ? 1 : -1) * just_outside * grid->blocks[b].dx[face / 2];
     PetscCall(surface->boundaries->state(surface->boundaries->ctx, &point, &state));
     for (int axis = grid->spec.dim; axis < 3; axis++) state.rad_flux[axis] = 0;
     const PetscReal f = VetchReducedFlux(state.rad_energy, state.rad_flux, along);

@@ -96,13 +96,32 @@ static PetscErrorCode MoveGas(Vetch vetch, VetchAttempt *attempt, Setback *setba
                          .dt = attempt->dt,
                          .caution = attempt->caution,
                          .gas = vetch->before.gas,
-                         .next = vetch->now.gas};
+                         .next = vetch->now.gas,
+                         .radiation = vetch->before.radiation,
+                         .extinction = vetch->opacity,
+                         .next_radiation = vetch->now.radiation};
   VetchFault     fault = {.block = -1};
 
   PetscFunctionBeginUser;
-  if (vetch->settings.method.order == 2 && !attempt->caution) step.rates = vetch->now.rates;
+  if (vetch->settings.method.order == 2 && !attempt->caution) step.rates = vetch->before.rates;
+  if (step.radiation)
+    step.flat_light =
+        (PetscBool)(VetchRadiationFluxFor(vetch->radiation, &vetch->grid->spec, step.dt) != VETCH_FLUX_BALANCED);
+  if (step.radiation) PetscCall(VetchFillExtinction(vetch, step.t, &attempt->ok, &attempt->why));
+  if (step.radiation) attempt->ok = VetchComplaintShare(vetch->comm, attempt->ok, &attempt->why);
+  if (attempt->ok) PetscCall(VetchUpdatePotential(vetch, step.t + step.dt / 2, &attempt->ok, &attempt->why));
+  if (!attempt->ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VetchHydroAdvance(vetch->hydro, &step, &attempt->tally, &fault));
   PetscCall(AgreeOnFault(vetch, "hydro", fault, setback));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Takes the hydro stage, if the step has one. The unknowns must be those of the step's start.
+static PetscErrorCode BeginPass(Vetch vetch, VetchAttempt *attempt, Setback *setback) {
+  PetscFunctionBeginUser;
+  attempt->tally = (VetchTally){0};
+  if (vetch->settings.physics.hydro && !attempt->skips_hydro)
+    VetchCallTimed(vetch, VETCH_TIMER_HYDRO, MoveGas(vetch, attempt, setback));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -116,6 +135,7 @@ static PetscErrorCode Solve(Vetch vetch, VetchAttempt *attempt, Setback *setback
                                    .settling = attempt->settling,
                                    .gas_before = vetch->settings.physics.hydro ? vetch->before.gas : NULL,
                                    .gas = vetch->now.gas,
+                                   .radiation_before = vetch->before.radiation,
                                    .radiation = vetch->now.radiation,
                                    .closure = vetch->closure,
                                    .emission = vetch->emission,
@@ -150,21 +170,18 @@ static PetscErrorCode Trace(Vetch vetch, PetscReal t, PetscReal dt) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Finds the closure of the state that the last pass ended with, and goes back to where that pass began.
+// Finds the closure of the state that the last pass ended with, and goes back to the step's start.
 static PetscErrorCode PrepareNextPass(Vetch vetch, PetscReal end) {
-  const VetchUnknowns start = {vetch->after_hydro, vetch->before.radiation, vetch->before.rates};
-
   PetscFunctionBeginUser;
   if (vetch->rays) PetscCall(Trace(vetch, end, 0));
   PetscCall(VetchFollowMoments(vetch, end - vetch->progress.time));
-  PetscCall(CopyUnknowns(&start, &vetch->now));
+  PetscCall(CopyUnknowns(&vetch->before, &vetch->now));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Radiate(Vetch vetch, VetchAttempt *attempt, Setback *setback) {
   const VetchClosureSettings *closure = &vetch->settings.closure;
   const PetscReal             t = vetch->progress.time, dt = attempt->dt;
-  const VetchTally            after_hydro = attempt->tally;
   const bool due = vetch->progress.steps % closure->interval == 0 || vetch->progress.steps == vetch->progress.trace_due;
   const bool traces = vetch->rays && !attempt->steady && due;
   const PetscInt passes = !attempt->steady && (traces || closure->choice == VETCH_CLOSURE_M1) ? closure->passes : 1;
@@ -175,10 +192,9 @@ static PetscErrorCode Radiate(Vetch vetch, VetchAttempt *attempt, Setback *setba
   attempt->ok = VetchComplaintShare(vetch->comm, attempt->ok, &attempt->why);
   if (!attempt->ok) PetscFunctionReturn(PETSC_SUCCESS);
   if (traces) VetchCallTimed(vetch, VETCH_TIMER_RAYS, Trace(vetch, t + dt, dt));
-  if (passes > 1) PetscCall(VecCopy(vetch->now.gas, vetch->after_hydro));
   for (PetscInt pass = 0; pass < passes && !setback->stage; pass++) {
     if (pass > 0) VetchCallTimed(vetch, VETCH_TIMER_RAYS, PrepareNextPass(vetch, t + dt));
-    attempt->tally = after_hydro;
+    if (pass > 0) PetscCall(BeginPass(vetch, attempt, setback));
     VetchCallTimed(vetch, VETCH_TIMER_IMPLICIT, Solve(vetch, attempt, setback));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -214,14 +230,13 @@ PetscErrorCode VetchAttemptStep(Vetch vetch, VetchAttempt *attempt) {
   Setback                     setback = {0};
 
   PetscFunctionBeginUser;
-  attempt->tally = (VetchTally){0};
   attempt->ok = true;
   vetch->attempt_has_traced = false;
   PetscCall(CopyUnknowns(&vetch->now, &vetch->before));
   if (vetch->closure_before) PetscCall(VecCopy(vetch->closure, vetch->closure_before));
-  if (physics->hydro && !attempt->skips_hydro)
-    VetchCallTimed(vetch, VETCH_TIMER_HYDRO, MoveGas(vetch, attempt, &setback));
-  const PetscErrorCode error = physics->radiation && !setback.stage ? Radiate(vetch, attempt, &setback) : PETSC_SUCCESS;
+  PetscCall(BeginPass(vetch, attempt, &setback));
+  const bool           radiates = physics->radiation && attempt->ok && !setback.stage;
+  const PetscErrorCode error = radiates ? Radiate(vetch, attempt, &setback) : PETSC_SUCCESS;
   if (error == PETSC_ERR_NOT_CONVERGED || error == PETSC_ERR_USER_INPUT) PetscCall(VetchUndoStep(vetch));
   PetscCall(error);
   attempt->ok &= !setback.stage;
@@ -232,5 +247,26 @@ PetscErrorCode VetchAttemptStep(Vetch vetch, VetchAttempt *attempt) {
   }
   if (!attempt->ok) PetscCall(VetchUndoStep(vetch));
   if (setback.stage) PetscCall(Explain(vetch, &setback, &attempt->why));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VetchForeseeForce(Vetch vetch, PetscReal dt) {
+  const VetchGrid *grid = vetch->grid;
+  VetchAttempt     probe = {.dt = dt, .skips_hydro = true};
+  const PetscReal *found;
+  PetscReal       *kept;
+
+  PetscFunctionBeginUser;
+  PetscCall(VetchAttemptStep(vetch, &probe));
+  if (!probe.ok) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetArrayRead(vetch->now.rates, &found));
+  PetscCall(VecGetArray(vetch->before.rates, &kept));
+  for (PetscInt b = 0; b < grid->num_blocks; b++) {
+    const size_t force = VetchFieldOffset(grid, VETCH_RATE_FIELDS, b, VETCH_RATE_FORCE);
+    PetscCall(PetscArraycpy(kept + force, found + force, (size_t)3 * grid->block_cells));
+  }
+  PetscCall(VecRestoreArray(vetch->before.rates, &kept));
+  PetscCall(VecRestoreArrayRead(vetch->now.rates, &found));
+  PetscCall(VetchUndoStep(vetch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

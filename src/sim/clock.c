@@ -23,8 +23,8 @@ PetscErrorCode VetchUpdateStepLimit(Vetch vetch, PetscReal t, bool *ok, VetchCom
 
   PetscFunctionBeginUser;
   if (physics->radiation && (limited || OpacityCanChange(vetch))) PetscCall(VetchFillExtinction(vetch, t, ok, why));
-  if (vetch->gravity && (physics->potential.uses & VETCH_USES_TIME)) PetscCall(VetchFillGravity(vetch, t, ok, why));
   *ok = VetchComplaintShare(vetch->comm, *ok, why);
+  if (*ok) PetscCall(VetchUpdatePotential(vetch, t, ok, why));
   vetch->step_limit = PETSC_MAX_REAL;
   if (*ok && limited)
     VetchCallTimed(vetch, VETCH_TIMER_HYDRO, VetchHydroGetStepLimit(vetch->hydro, &signals, &vetch->step_limit));

@@ -74,15 +74,15 @@ static PetscErrorCode HideClockOptions(Vetch vetch) {
 
 static PetscErrorCode CreateHydro(Vetch vetch) {
   const VetchPhysicsSettings *physics = &vetch->settings.physics;
-  const VetchHydroModel       model = {
-            .eos = physics->eos,
-            .boundaries = WithState(vetch, physics->gas_boundaries),
-            .density_floor = physics->density_floor,
-            .temperature_floor = physics->temperature_floor,
-            .potential = physics->hydro && physics->potential.fn ? VetchPotential : NULL,
-            .potential_depends_on_time = (physics->potential.uses & VETCH_USES_TIME) ? PETSC_TRUE : PETSC_FALSE,
-            .ctx = vetch};
+  VetchHydroModel             model = {.eos = physics->eos,
+                                       .boundaries = WithState(vetch, physics->gas_boundaries),
+                                       .radiation = physics->radiation,
+                                       .density_floor = physics->density_floor,
+                                       .temperature_floor = physics->temperature_floor,
+                                       .outer_potential = physics->hydro && physics->potential.fn ? VetchOuterPotential : NULL,
+                                       .ctx = vetch};
 
+  for (int face = 0; face < 6; face++) model.light_boundary[face] = physics->rad_boundaries.type[face];
   return VetchHydroCreate(vetch->comm, &model, &vetch->hydro);
 }
 

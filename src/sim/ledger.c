@@ -13,23 +13,27 @@ static PetscReal Sum(PetscInt count, const PetscReal values[]) {
 
 // A block's part of each array. All but the gas may be NULL.
 typedef struct {
-  const PetscReal *gas, *radiation, *rates, *gravity;
+  const PetscReal *gas, *radiation, *rates;
 } Arrays;
 
 static void AddAxis(const VetchGrid *grid, Arrays block, int axis, PetscReal volume, VetchTotals *totals) {
   const PetscInt   cells = grid->block_cells;
   const PetscReal *density = block.gas, *momentum = block.gas + (size_t)(VETCH_GAS_MOMENTUM + axis) * cells;
-  PetscReal        twice_kinetic = 0, weight = 0;
+  PetscReal        twice_kinetic = 0;
 #pragma omp simd reduction(+ : twice_kinetic)
   for (PetscInt i = 0; i < cells; i++) twice_kinetic += momentum[i] / density[i] * momentum[i];
-  if (block.gravity && axis < grid->spec.dim) {
-#pragma omp simd reduction(+ : weight)
-    for (PetscInt i = 0; i < cells; i++) weight += density[i] * block.gravity[axis * cells + i];
-  }
   totals->momentum[axis] += volume * Sum(cells, momentum);
   totals->twice_kinetic[axis] += volume * twice_kinetic;
-  totals->weight[axis] += volume * weight;
   if (block.rates) totals->force[axis] += volume * Sum(cells, block.rates + (size_t)(VETCH_RATE_FORCE + axis) * cells);
+}
+
+static void AddWeight(Vetch vetch, PetscInt b, const PetscReal density[], VetchTotals *totals) {
+  PetscReal *weight = VetchRow(vetch, 0);
+  for (int axis = 0; axis < vetch->grid->spec.dim; axis++) {
+    VetchHydroGetGravity(vetch->hydro, b, axis, weight);
+    for (PetscInt i = 0; i < vetch->grid->block_cells; i++) weight[i] *= density[i];
+    totals->weight[axis] += vetch->grid->blocks[b].cell_volume * Sum(vetch->grid->block_cells, weight);
+  }
 }
 
 static int CountRelativistic(PetscInt cells, const PetscReal density[], const PetscReal energy[]) {
@@ -56,19 +60,20 @@ static const PetscReal *BlockOf(const VetchGrid *grid, const PetscReal array[], 
 
 static PetscErrorCode SumLocally(Vetch vetch, VetchTotals *totals) {
   const VetchGrid *grid = vetch->grid;
-  const Vec        vecs[] = {vetch->now.gas, vetch->now.radiation, vetch->now.rates, vetch->gravity};
-  const PetscReal *arrays[4] = {NULL};
+  const Vec        vecs[] = {vetch->now.gas, vetch->now.radiation, vetch->now.rates};
+  const PetscReal *arrays[3] = {NULL};
 
   PetscFunctionBeginUser;
-  for (int i = 0; i < 4; i++)
+  for (int i = 0; i < 3; i++)
     if (vecs[i]) PetscCall(VecGetArrayRead(vecs[i], &arrays[i]));
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     const Arrays block = {arrays[0] + VetchFieldOffset(grid, VETCH_GAS_FIELDS, b, 0),
-                          BlockOf(grid, arrays[1], VETCH_RAD_FIELDS, b), BlockOf(grid, arrays[2], VETCH_RATE_FIELDS, b),
-                          BlockOf(grid, arrays[3], grid->spec.dim, b)};
+                          BlockOf(grid, arrays[1], VETCH_RAD_FIELDS, b),
+                          BlockOf(grid, arrays[2], VETCH_RATE_FIELDS, b)};
     AddBlock(grid, block, grid->blocks[b].cell_volume, totals);
+    if (!isnan(vetch->potential_time)) AddWeight(vetch, b, block.gas, totals);
   }
-  for (int i = 0; i < 4; i++)
+  for (int i = 0; i < 3; i++)
     if (vecs[i]) PetscCall(VecRestoreArrayRead(vecs[i], &arrays[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

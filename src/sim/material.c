@@ -1,4 +1,4 @@
-// Opacities, emission and gravity on the mesh, from formulas, callbacks or tables.
+// Opacities and emission on the mesh, from formulas, callbacks or tables.
 #include "sim/sim.h"
 
 // Stands in for an infinite opacity, cm^2/g, so that a solver's trial state gives a finite residual.
@@ -6,8 +6,8 @@ static const PetscReal huge_opacity = 1e50;
 
 static bool IsValid(PetscReal value) { return value >= 0 && value < INFINITY; }
 
-static bool Blame(const char option[], const VetchFunction *function, const VetchPoint *point, PetscReal value,
-                  const char accepted[], VetchComplaint *why) {
+bool VetchBlameFunction(const char option[], const VetchFunction *function, const VetchPoint *point, PetscReal value,
+                        const char accepted[], VetchComplaint *why) {
   if (!why) return false;
   if (function->expression) VetchComplaintSet(why, "%s \"%.200s\"", option, VetchExpressionText(function->expression));
   else VetchComplaintSet(why, "the callback in place of %s", option);
@@ -80,7 +80,7 @@ static bool EvaluateLaw(Vetch vetch, VetchOpacityKind kind, const VetchBlock *bl
     kappa[i] = law->fn ? VetchEvaluate(law, &point) : 0;
     if (IsValid(kappa[i])) continue;
     memcpy(point.x, VetchCellPoint(vetch->grid, block, i, t).x, sizeof point.x);
-    if (ok) ok = Blame(VetchOpacityOptions[kind], law, &point, kappa[i], not_negative, why);
+    if (ok) ok = VetchBlameFunction(VetchOpacityOptions[kind], law, &point, kappa[i], not_negative, why);
     kappa[i] = kappa[i] > 0 ? huge_opacity : 0;
   }
   for (PetscInt i = distinct; i < cells; i++) kappa[i] = kappa[0];
@@ -160,12 +160,12 @@ PetscErrorCode VetchWarnOffTable(Vetch vetch) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// ---- Emission and gravity ----
+// ---- Emission ----
 
 static bool EmissionAt(Vetch vetch, const VetchPoint *point, PetscReal *value, VetchComplaint *why) {
   const VetchFunction *emission = &vetch->settings.physics.emission;
   *value = VetchEvaluate(emission, point);
-  return IsValid(*value) || Blame("-rad_emission", emission, point, *value, not_negative, why);
+  return IsValid(*value) || VetchBlameFunction("-rad_emission", emission, point, *value, not_negative, why);
 }
 
 PetscErrorCode VetchFillEmission(Vetch vetch, PetscReal t, bool *ok, VetchComplaint *why) {
@@ -185,53 +185,15 @@ PetscErrorCode VetchFillEmission(Vetch vetch, PetscReal t, bool *ok, VetchCompla
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchPotential(void *ctx, const VetchPoint *point, PetscReal *potential) {
-  *potential = VetchEvaluate(&((Vetch)ctx)->settings.physics.potential, point);
-  return PETSC_SUCCESS;
-}
-
-static bool PotentialAt(Vetch vetch, const VetchPoint *point, PetscReal *value, VetchComplaint *why) {
-  const VetchFunction *potential = &vetch->settings.physics.potential;
-  *value = VetchEvaluate(potential, point);
-  return isfinite(*value) || Blame("-gravity_potential", potential, point, *value, "finite", why);
-}
-
-// The acceleration along an axis, from the potential at the cell's two faces.
-static bool GravityAt(Vetch vetch, VetchPoint point, int axis, PetscReal dx, PetscReal *gravity, VetchComplaint *why) {
-  PetscReal below, above;
-  point.x[axis] -= dx / 2;
-  if (!PotentialAt(vetch, &point, &below, why)) return false;
-  point.x[axis] += dx;
-  if (!PotentialAt(vetch, &point, &above, why)) return false;
-  *gravity = (below - above) / dx;
-  return true;
-}
-
-PetscErrorCode VetchFillGravity(Vetch vetch, PetscReal t, bool *ok, VetchComplaint *why) {
-  const VetchGrid *grid = vetch->grid;
-  const int        dim = grid->spec.dim;
-  PetscReal       *gravity;
-
-  PetscFunctionBeginUser;
-  PetscCall(VecGetArray(vetch->gravity, &gravity));
-  for (PetscInt b = 0; b < grid->num_blocks; b++)
-    for (int axis = 0; axis < dim; axis++)
-      for (PetscInt cell = 0; cell < grid->block_cells && *ok; cell++)
-        *ok = GravityAt(vetch, VetchCellPoint(grid, &grid->blocks[b], cell, t), axis, grid->blocks[b].dx[axis],
-                        gravity + VetchFieldOffset(grid, dim, b, axis) + cell, why);
-  PetscCall(VecRestoreArray(vetch->gravity, &gravity));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 bool VetchCheckMaterialAt(Vetch vetch, const VetchPoint *point, VetchComplaint *why) {
   const VetchPhysicsSettings *physics = &vetch->settings.physics;
   PetscReal                   value;
-  if (physics->hydro && physics->potential.fn && !PotentialAt(vetch, point, &value, why)) return false;
+  if (physics->hydro && physics->potential.fn && !VetchCheckPotentialAt(vetch, point, why)) return false;
   if (!physics->radiation) return true;
   for (int kind = 0; kind < VETCH_OPACITY_KINDS; kind++) {
     const VetchFunction *law = &physics->opacity[kind];
     value = law->fn ? VetchEvaluate(law, point) : 0;
-    if (!IsValid(value)) return Blame(VetchOpacityOptions[kind], law, point, value, not_negative, why);
+    if (!IsValid(value)) return VetchBlameFunction(VetchOpacityOptions[kind], law, point, value, not_negative, why);
   }
   return !physics->emission.fn || EmissionAt(vetch, point, &value, why);
 }

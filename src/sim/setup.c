@@ -18,12 +18,12 @@ static Slots ListVectors(Vetch vetch) {
   return (Slots){{{&vetch->before.gas, VETCH_GAS_FIELDS, false},
                   {&vetch->before.radiation, lit * VETCH_RAD_FIELDS, false},
                   {&vetch->before.rates, lit * VETCH_RATE_FIELDS, false},
-                  {&vetch->after_hydro, vetch->settings.closure.passes > 1 ? VETCH_GAS_FIELDS : 0, false},
                   {&vetch->closure_before, lit && m1_passes ? VETCH_CLOSURE_FIELDS : 0, false},
                   {&vetch->opacity, lit, false},
                   {&vetch->emissivity, lit, false},
                   {&vetch->emission, lit && physics->emission.fn, false},
-                  {&vetch->gravity, physics->hydro && physics->potential.fn ? vetch->settings.mesh.dim : 0, false},
+                  {&vetch->potential, physics->hydro && physics->potential.fn, false},
+                  {&vetch->potential_energy, 0, true},
                   {&vetch->direct_lean, vetch->direct ? 3 : 0, false},
                   {&vetch->now.gas, VETCH_GAS_FIELDS, true},
                   {&vetch->now.radiation, lit * VETCH_RAD_FIELDS, true},
@@ -42,6 +42,7 @@ static PetscErrorCode DropMesh(Vetch vetch) {
   PetscCall(PetscFree(vetch->lasting_marks));
   PetscCall(DMDestroy(&vetch->dm));
   vetch->grid = NULL;
+  vetch->potential_time = NAN;
   vetch->direct_is_current = vetch->limit_is_current = vetch->solver_has_mesh = false;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -110,11 +111,12 @@ static PetscErrorCode ReleaseStages(Vetch vetch) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Evaluates the emission and the gravity on a new mesh.
+// Evaluates the emission and the potential on a new mesh, which the stages have. A bad value clears *ok on all ranks.
 static PetscErrorCode FillGivenFields(Vetch vetch, bool *ok, VetchComplaint *why) {
   PetscFunctionBeginUser;
   if (vetch->emission) PetscCall(VetchFillEmission(vetch, vetch->progress.time, ok, why));
-  if (vetch->gravity) PetscCall(VetchFillGravity(vetch, vetch->progress.time, ok, why));
+  *ok = VetchComplaintShare(vetch->comm, *ok, why);
+  if (*ok) PetscCall(VetchUpdatePotential(vetch, vetch->progress.time, ok, why));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -166,14 +168,15 @@ PetscErrorCode VetchRegrid(Vetch vetch, PetscBool at_start, VetchTally *tally, P
   PetscCall(ProposeFittingMesh(vetch, at_start, &adapted, &ok, &why));
   *changed = adapted ? PETSC_TRUE : PETSC_FALSE;
   if (adapted) {
+    PetscCall(VetchNotePotentialEnergy(vetch));
     PetscCall(ReleaseStages(vetch));
     PetscCall(VetchUseMesh(vetch, adapted, PETSC_TRUE));
     PetscCall(VetchPrepareStages(vetch));
+    PetscCall(FillGivenFields(vetch, &ok, &why));
+    if (ok) PetscCall(VetchSettlePotentialEnergy(vetch, tally));
     PetscCall(VetchHydroSyncEnergy(vetch->hydro, vetch->now.gas, tally));
     if (vetch->rays || (vetch->closure && vetch->settings.closure.choice == VETCH_CLOSURE_M1))
       PetscCall(RestoreClosureBounds(vetch));
-    PetscCall(FillGivenFields(vetch, &ok, &why));
-    ok = VetchComplaintShare(vetch->comm, ok, &why);
   }
   if (ok) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VetchUpdateTotals(vetch, tally));
@@ -193,7 +196,7 @@ static PetscErrorCode BuildInitialMesh(Vetch vetch) {
     PetscCall(VetchUseMesh(vetch, dm, PETSC_FALSE));
     PetscCall(VetchFillInitialState(vetch));
     PetscCall(VetchSetLocalClosure(vetch));
-    PetscCall(FillGivenFields(vetch, &ok, &why));
+    if (vetch->emission) PetscCall(VetchFillEmission(vetch, vetch->progress.time, &ok, &why));
     VetchCheckInput(vetch, ok, &why);
     PetscCall(ProposeFittingMesh(vetch, PETSC_TRUE, &dm, &ok, &why));
     VetchCheckInput(vetch, ok, &why);
@@ -208,6 +211,8 @@ static PetscErrorCode SetUpFresh(Vetch vetch) {
   PetscFunctionBeginUser;
   PetscCall(BuildInitialMesh(vetch));
   PetscCall(VetchPrepareStages(vetch));
+  PetscCall(VetchUpdatePotential(vetch, vetch->progress.time, &ok, &why));
+  VetchCheckInput(vetch, ok, &why);
   if (vetch->settings.physics.radiation) {
     PetscCall(VetchFillExtinction(vetch, 0, &ok, &why));
     PetscCall(VetchUpdateSources(vetch, 0, 0, &ok, &why));

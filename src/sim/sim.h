@@ -87,16 +87,17 @@ struct _n_Vetch {
   DM               dm;
   const VetchGrid *grid;
   VetchUnknowns    now, before;
-  Vec              after_hydro;     // the gas from which each further pass of a step starts
   Vec              closure_before;  // only if the passes of a step change an M1 closure
-  Vec              closure, direct_rates, direct_lean, emission, gravity;
+  Vec              closure, direct_rates, direct_lean, emission, potential;
   Vec              ray_memory;           // only on its way to the tracer, from another mesh or a snapshot
+  Vec              potential_energy;     // only on its way to another mesh
   Vec              opacity, emissivity;  // one field each, of scratch
   PetscReal       *rows;                 // scratch for VETCH_ROWS fields of one block
   VetchMark       *lasting_marks;        // from the criteria that depend on the mesh alone; NULL until needed
   bool             direct_is_current, limit_is_current, solver_has_mesh;
   bool             attempt_has_traced;
   PetscReal        step_limit;
+  PetscReal        potential_time;  // at which the hydro stage has the potential; NaN if it has none on this mesh
 
   // The run
   VetchProgress        progress;
@@ -253,20 +254,37 @@ PETSC_INTERN unsigned VetchOpacityUses(Vetch vetch, VetchOpacityKind kind);
 PETSC_INTERN bool VetchBlockOpacity(Vetch vetch, VetchOpacityKind kind, const VetchBlock *block, PetscReal t,
                                     const PetscReal density[], const PetscReal temperature[], PetscReal sigma[],
                                     VetchComplaint *why);
-// Not collective. The `opacity` of VetchRadiationModel, and the `potential` of VetchHydroModel.
+// Not collective. The `opacity` of VetchRadiationModel.
 PETSC_INTERN PetscErrorCode VetchMomentOpacities(void *ctx, const VetchBlock *block, PetscReal t,
                                                  const PetscReal density[], const PetscReal temperature[],
                                                  PetscReal absorption[], PetscReal extinction[]);
-PETSC_INTERN PetscErrorCode VetchPotential(void *ctx, const VetchPoint *point, PetscReal *potential);
-// Not collective. These fill vetch->opacity with the extinction, vetch->emission and vetch->gravity. Bad values clear
+// Not collective. These fill vetch->opacity with the extinction, and vetch->emission. Bad values clear
 // *ok, which they never set.
 PETSC_INTERN PetscErrorCode VetchFillExtinction(Vetch vetch, PetscReal t, bool *ok, VetchComplaint *why);
 PETSC_INTERN PetscErrorCode VetchFillEmission(Vetch vetch, PetscReal t, bool *ok, VetchComplaint *why);
-PETSC_INTERN PetscErrorCode VetchFillGravity(Vetch vetch, PetscReal t, bool *ok, VetchComplaint *why);
 // Not collective. Whether the opacities, the emission and the potential are all valid at a point.
 PETSC_INTERN bool           VetchCheckMaterialAt(Vetch vetch, const VetchPoint *point, VetchComplaint *why);
 PETSC_INTERN PetscErrorCode VetchReadOpacityTables(Vetch vetch);
 PETSC_INTERN PetscErrorCode VetchWarnOffTable(Vetch vetch);
+
+// Not collective. Says that a function's value at a point is not what is accepted, unless `why` is NULL. Returns false.
+PETSC_INTERN bool VetchBlameFunction(const char option[], const VetchFunction *function, const VetchPoint *point,
+                                     PetscReal value, const char accepted[], VetchComplaint *why);
+
+// ---- gravity.c ----
+
+// Not collective. The `outer_potential` of VetchHydroModel.
+PETSC_INTERN PetscReal VetchOuterPotential(void *ctx, const VetchPoint *point);
+// Not collective. Whether the potential is valid at a point.
+PETSC_INTERN bool VetchCheckPotentialAt(Vetch vetch, const VetchPoint *point, VetchComplaint *why);
+// Brings any potential to time t, in vetch->potential and in the hydro stage. A bad value clears *ok on all ranks.
+PETSC_INTERN PetscErrorCode VetchUpdatePotential(Vetch vetch, PetscReal t, bool *ok, VetchComplaint *why);
+// Before a regrid: puts the potential energy density in vetch->potential_energy, which the regrid carries over.
+PETSC_INTERN PetscErrorCode VetchNotePotentialEnergy(Vetch vetch);
+// After it, with the potential updated: gives the gas the potential energy that its new distribution lacks.
+PETSC_INTERN PetscErrorCode VetchSettlePotentialEnergy(Vetch vetch, VetchTally *tally);
+// Warns if the last hydro step held up gas whose scale height the mesh does not resolve.
+PETSC_INTERN PetscErrorCode VetchWarnOfUnresolvedAtmosphere(Vetch vetch);
 
 // ---- light.c ----
 
@@ -329,6 +347,8 @@ PETSC_INTERN PetscErrorCode VetchAttemptStep(Vetch vetch, VetchAttempt *attempt)
 // Whether one stable step of hydro from the present state, at time t, would change any cell by more than a fraction.
 // The step limit must be current.
 PETSC_INTERN PetscErrorCode VetchFindWhetherGasFlows(Vetch vetch, PetscReal t, PetscReal tolerance, bool *flows);
+// Sets the radiation's force to that after a step of dt with the gas held in place, and changes nothing else.
+PETSC_INTERN PetscErrorCode VetchForeseeForce(Vetch vetch, PetscReal dt);
 // Takes back an attempt that succeeded.
 PETSC_INTERN PetscErrorCode VetchUndoStep(Vetch vetch);
 

@@ -45,6 +45,7 @@ static PetscErrorCode Commit(Vetch vetch, VetchAttempt *attempt, PetscReal end) 
   vetch->progress.cell_updates += VetchGlobalCells(vetch);
   AddPart(vetch->report, &vetch->step_report);
   PetscCall(VetchNoteImbalance(vetch));
+  if (!attempt->skips_hydro) PetscCall(VetchWarnOfUnresolvedAtmosphere(vetch));
   if (vetch->report.stands_in)
     PetscCall(VetchWarn(vetch, "stand_in",
                         "at t = %g s the ap flux could not take a long step, and the balanced flux took it with the "
@@ -125,6 +126,7 @@ static PetscErrorCode HeedStability(Vetch vetch, Effort *effort, VetchAttempt *a
 
 static PetscErrorCode Retreat(Vetch vetch, const VetchAttempt *attempt, Effort *effort) {
   PetscFunctionBeginUser;
+  if (getenv("WHY")) puts(attempt->why.text);  // DEBUG
   vetch->progress.rejected_steps++;
   if (!effort->caution) {
     effort->caution = 1;
@@ -186,6 +188,8 @@ static PetscErrorCode Advance(Vetch vetch, VetchPlan plan) {
   Effort          effort = {.plan = plan, .part = plan.dt, .limited = plan.adjustable};
 
   PetscFunctionBeginUser;
+  // The first step has no earlier force to predict with, and would let an envelope that radiation holds up fall.
+  if (!vetch->progress.steps && vetch->potential && vetch->now.rates) PetscCall(VetchForeseeForce(vetch, plan.dt));
   vetch->step_report = (VetchRadiationReport){0};
   do {
     VetchAttempt attempt;

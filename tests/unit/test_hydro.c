@@ -1,7 +1,7 @@
 // The hydro stage on its own: conservation in violent flows, the fall-back and floors, the rates and the step limit.
 #include "forests.h"
 #include "hydro/hydro.h"
-#include "hydro/pointwise.h"
+#include "hydro/hydrostatic.h"
 #include "physics/fields.h"
 
 static const VetchEos      ideal = {.type = VETCH_EOS_IDEAL, .gamma = 1.5, .gas_constant = 1};
@@ -35,6 +35,22 @@ static Vec SampleGas(DM dm, VetchEos eos, FieldFunction initial) {
   return gas;
 }
 
+// The potential of a uniform field, whose strength along x is the context.
+static PetscReal Slope(void *ctx, const VetchPoint *point) {
+  return *(const double *)ctx * (point->x[0] + point->x[1] / 2);
+}
+
+static double UnitSlope(int field, const PetscReal x[3]) {
+  return (void)field, Slope(&(double){1}, &(VetchPoint){.x = {x[0], x[1], x[2]}});
+}
+
+static void SetSlope(const Flow *flow, double strength) {
+  Vec potential = SampleField(flow->dm, 1, UnitSlope);
+  assert_ok(VecScale(potential, strength));
+  assert_ok(VetchHydroSetPotential(flow->hydro, 0, potential));
+  assert_ok(VecDestroy(&potential));
+}
+
 // Takes over the mesh. The gas wraps around where the mesh does.
 static Flow StartFlow(DM dm, VetchHydroModel model, FieldFunction initial) {
   Flow flow = {.dm = dm, .grid = GridOf(dm), .gas = SampleGas(dm, model.eos, initial)};
@@ -42,6 +58,7 @@ static Flow StartFlow(DM dm, VetchHydroModel model, FieldFunction initial) {
     if (flow.grid->spec.periodic[face / 2]) model.boundaries.type[face] = VETCH_BC_PERIODIC;
   assert_ok(VetchHydroCreate(flow.grid->comm, &model, &flow.hydro));
   assert_ok(VetchHydroSetMesh(flow.hydro, dm));
+  if (model.outer_potential) SetSlope(&flow, *(const double *)model.ctx);
   return flow;
 }
 
@@ -74,8 +91,8 @@ static bool Step(Flow *flow, double dt, Vec rates) {
   Vec        before;
   assert_ok(VecDuplicate(flow->gas, &before));
   assert_ok(VecSwap(flow->gas, before));
-  assert_ok(VetchHydroAdvance(flow->hydro, &(VetchHydroStep){flow->t, dt, 0, before, flow->gas, rates}, &flow->tally,
-                              &fault));
+  const VetchHydroStep step = {.t = flow->t, .dt = dt, .gas = before, .next = flow->gas, .rates = rates};
+  assert_ok(VetchHydroAdvance(flow->hydro, &step, &flow->tally, &fault));
   assert_ok(VecDestroy(&before));
   flow->t += dt;
   return SumOverRanks(flow, fault.cause != NULL) == 0;
@@ -116,11 +133,6 @@ static double Hot(int field, const PetscReal x[3]) {
   return field == INITIAL_TEMPERATURE ? 1 + RandomAt(field, x) : Violent(field, x);
 }
 
-static PetscErrorCode Slope(void *ctx, const VetchPoint *point, PetscReal *potential) {
-  *potential = *(const double *)ctx * (point->x[0] + point->x[1] / 2);
-  return PETSC_SUCCESS;
-}
-
 static PetscErrorCode Wind(void *ctx, const VetchPoint *point, VetchState *state) {
   (void)ctx;
   *state = (VetchState){.density = 0.1, .velocity = {2, 1, 1 + point->t}, .temperature = 1};
@@ -129,7 +141,7 @@ static PetscErrorCode Wind(void *ctx, const VetchPoint *point, VetchState *state
 
 static Flow RunViolentFlow(MPI_Comm comm, const VetchMeshSpec *spec, VetchEosType type) {
   static double   gravity = 3;
-  VetchHydroModel model = {.eos = ideal, .potential = Slope, .ctx = &gravity};
+  VetchHydroModel model = {.eos = ideal, .outer_potential = Slope, .ctx = &gravity};
   model.eos = (VetchEos){type, ideal.gamma, ideal.gas_constant, .temperature = 1e-4, .alpha = 1};
   model.boundaries = (VetchBoundaries){.type = {VETCH_BC_FIXED, VETCH_BC_REFLECT, VETCH_BC_REFLECT}, .state = Wind};
   Flow         flow = StartFlow(RandomMesh(comm, spec, 2), model, type == VETCH_EOS_CUBIC ? Hot : Violent);
@@ -213,7 +225,7 @@ static void TestGasAtZeroTemperatureRestsOrFallsFreely(void **state) {
   assert_true(Integral(&flow, VETCH_GAS_ENERGY) == 0);
   EndFlow(&flow);
 
-  flow = StartOnRing((VetchHydroModel){.eos = ideal, .potential = Slope, .ctx = &gravity}, Frozen);
+  flow = StartOnRing((VetchHydroModel){.eos = ideal, .outer_potential = Slope, .ctx = &gravity}, Frozen);
   assert_near(StepLimit(&flow, (VetchHydroSignals){0}), sqrt(1.0 / 32 / gravity), 1e-14);
   for (int step = 0; step < 5; step++) assert_true(Step(&flow, StepLimit(&flow, (VetchHydroSignals){0}), NULL));
   assert_near(Integral(&flow, VETCH_GAS_MOMENTUM), -gravity * flow.t, 1e-14);
@@ -235,7 +247,7 @@ static double Quenching(int field, const PetscReal x[3]) {
 
 // The largest change of density in one step.
 static double Disturbance(FieldFunction rate) {
-  Flow             flow = StartOnRing((VetchHydroModel){.eos = ideal}, Rippled);
+  Flow             flow = StartOnRing((VetchHydroModel){.eos = ideal, .radiation = PETSC_TRUE}, Rippled);
   Vec              rates = rate ? SampleField(flow.dm, VETCH_RATE_FIELDS, rate) : NULL;
   const double     energy = Integral(&flow, VETCH_GAS_ENERGY);
   const PetscReal *gas;
@@ -259,6 +271,17 @@ static void TestRatesSteerTheFluxesButAddNothing(void **state) {
   assert_true(Disturbance(Quenching) < 0.05);
 }
 
+static void TestHydrostaticFormulasMatchTheirClosedForms(void **state) {
+  (void)state;
+  assert_near(LogMean(3, 1), 2 / log(3), 1e-15);
+  assert_near(LogMean(1, 8), 7 / log(8), 1e-7);
+  assert_near(LogMean(5, 5), 5, 1e-15);
+  assert_near(ExpOfSmall(-1), exp(-1), 1e-14);
+  // In adiabatic gas with gamma = 5/3, p goes as theta^(5/2).
+  assert_near(HydrostaticRatio((Polytrope){.theta = 2, .lapse = -0.4}, 1), pow(0.8, 2.5), 1e-15);
+  assert_near(HydrostaticDrop(1, pow(0.8, 2.5), 2, 1.6, 1), 1 - pow(0.8, 2.5), 1e-15);
+}
+
 static void TestSlopesKeepParabolasButNotSteps(void **state) {
   (void)state;
   const PetscReal parabola[] = {2.25 * 2.25, 1.25 * 1.25, 0.25 * 0.25, 0.75 * 0.75, 1.75 * 1.75};
@@ -273,4 +296,5 @@ VETCH_TEST_MAIN(cmocka_unit_test(TestViolentFlowsStayPositiveAndConserveOnAnyPar
                 cmocka_unit_test(TestStepLimitSumsTheAxesAndCountsTrappedRadiation),
                 cmocka_unit_test(TestGasAtZeroTemperatureRestsOrFallsFreely),
                 cmocka_unit_test(TestRatesSteerTheFluxesButAddNothing),
+                cmocka_unit_test(TestHydrostaticFormulasMatchTheirClosedForms),
                 cmocka_unit_test(TestSlopesKeepParabolasButNotSteps))

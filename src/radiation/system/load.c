@@ -37,8 +37,8 @@ static void SetDrift(const VetchSystem *sys, PetscInt b) {
   for (PetscInt i = 0; i < n; i++) beta_drift[i] = VetchDotAt(beta, drift, n, i);
 }
 
-// In a centred step the hydro stage's change of the internal energy acts as a steady heating, so that stiff gas ends in
-// equilibrium. Isothermal gas passes the direct light on to the diffuse field.
+// In a centred step the hydro stage's changes of the internal energy and of trapped radiation act as steady sources,
+// so that stiff gas ends in equilibrium. Isothermal gas passes the direct light on to the diffuse field.
 static void SetSources(const VetchSystem *sys, const VetchStepArrays *a, PetscInt b) {
   const PetscInt   n = sys->grid->block_cells;
   const bool       isothermal = sys->model->eos.type == VETCH_EOS_ISOTHERMAL;
@@ -50,7 +50,8 @@ static void SetSources(const VetchSystem *sys, const VetchStepArrays *a, PetscIn
   for (PetscInt i = 0; i < n; i++) {
     gas[i] = before[i];
     heating[i] = (after[i] - before[i]) / (VETCH_C * sys->step->dt);
-    emission[i] = a->emission ? a->emission[i] / VETCH_C : 0;
+    emission[i] =
+        ((a->emission ? a->emission[i] : 0) + (a->radiation[i] - a->radiation_before[i]) / sys->step->dt) / VETCH_C;
   }
   for (PetscInt i = 0; i < n && a->direct; i++) {
     absorber[i] +=
@@ -68,7 +69,7 @@ static PetscErrorCode LoadBlock(VetchSystem *sys, const VetchStepArrays *a, Pets
   SetDrift(sys, b);
   SetSources(sys, a, b);
   for (PetscInt i = 0; i < VETCH_RAD_FIELDS * n; i++)
-    base[i] = a->radiation[i] * (i < VETCH_RAD_FLUX * n ? 1 : 1 / VETCH_C);
+    base[i] = a->radiation_before[i] * (i < VETCH_RAD_FLUX * n ? 1 : 1 / VETCH_C);
   PetscCall(PetscArraycpy(VetchCells(sys, b, VETCH_CELL_DENSITY), a->gas_before + VETCH_GAS_DENSITY * n, n));
   PetscCall(PetscArraycpy(VetchCells(sys, b, VETCH_CELL_GAS_BASE), gas, n));
   PetscCall(PetscArraycpy(VetchMomentsOf(sys, &sys->point, b), base, n));

@@ -6,13 +6,15 @@
 
 // The arrays of VetchRadiationStep. Those of absent vectors are NULL.
 typedef struct {
-  PetscReal *gas_before, *gas, *radiation, *emission, *direct, *rates;
+  PetscReal *gas_before, *gas, *radiation_before, *radiation, *emission, *direct, *rates;
 } VetchStepArrays;
 
 // Not collective. Borrows the arrays, or with `give_back` returns them.
 static inline PetscErrorCode VetchStepAccess(const VetchRadiationStep *step, bool give_back, VetchStepArrays *a) {
-  const Vec   vecs[] = {step->gas_before, step->gas, step->radiation, step->emission, step->direct, step->rates};
-  PetscReal **arrays[] = {&a->gas_before, &a->gas, &a->radiation, &a->emission, &a->direct, &a->rates};
+  const Vec   vecs[] = {step->gas_before, step->gas,  step->radiation_before, step->radiation, step->emission,
+                        step->direct,     step->rates};
+  PetscReal **arrays[] = {&a->gas_before, &a->gas,  &a->radiation_before, &a->radiation, &a->emission,
+                          &a->direct,     &a->rates};
 
   PetscFunctionBeginUser;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vecs); i++) {
@@ -22,14 +24,16 @@ static inline PetscErrorCode VetchStepAccess(const VetchRadiationStep *step, boo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// The same for one block. `gas_before` is the gas after the hydro stage unless the step is centred.
+// The same for one block. The fields "before" are those after the hydro stage unless the step is centred.
 static inline VetchStepArrays VetchStepBlock(const VetchSystem *sys, const VetchStepArrays *a, PetscInt b) {
-  return (VetchStepArrays){.gas_before = VetchPart(sys, sys->centered ? a->gas_before : a->gas, VETCH_GAS_FIELDS, b),
-                           .gas = VetchPart(sys, a->gas, VETCH_GAS_FIELDS, b),
-                           .radiation = VetchPart(sys, a->radiation, VETCH_RAD_FIELDS, b),
-                           .emission = a->emission ? VetchPart(sys, a->emission, 1, b) : NULL,
-                           .direct = a->direct ? VetchPart(sys, a->direct, VETCH_RATE_FIELDS, b) : NULL,
-                           .rates = VetchPart(sys, a->rates, VETCH_RATE_FIELDS, b)};
+  return (VetchStepArrays){
+      .gas_before = VetchPart(sys, sys->centered ? a->gas_before : a->gas, VETCH_GAS_FIELDS, b),
+      .gas = VetchPart(sys, a->gas, VETCH_GAS_FIELDS, b),
+      .radiation_before = VetchPart(sys, sys->centered ? a->radiation_before : a->radiation, VETCH_RAD_FIELDS, b),
+      .radiation = VetchPart(sys, a->radiation, VETCH_RAD_FIELDS, b),
+      .emission = a->emission ? VetchPart(sys, a->emission, 1, b) : NULL,
+      .direct = a->direct ? VetchPart(sys, a->direct, VETCH_RATE_FIELDS, b) : NULL,
+      .rates = VetchPart(sys, a->rates, VETCH_RATE_FIELDS, b)};
 }
 
 // The direct light's work per unit time in cell i of a block: the kinetic energy of its push, taken before the

@@ -181,6 +181,7 @@ static PetscErrorCode SetEdge(const Axis *a, int side, VetchEdgeLaw laws[]) {
             .old_flux = sign * F[0],
             .ray_flux =
                 sign * (1.5 * a->ray_energy[i] * a->ray_drift[i] - 0.5 * a->ray_energy[inner] * a->ray_drift[inner])};
+    VetchBalancedCell cell = CellAt(a, i, a->block->dx[a->axis], sign);
     if (outside.type == VETCH_BC_FIXED) {
       VetchPoint point = {.t = balanced->stage.t};
       VetchState state = {0};
@@ -190,8 +191,11 @@ static PetscErrorCode SetEdge(const Axis *a, int side, VetchEdgeLaw laws[]) {
       PetscCall(boundaries->state(boundaries->ctx, &point, &state));
       outside.energy = state.rad_energy;
       outside.flux = sign * state.rad_flux[a->axis] / VETCH_C;
+      const PetscReal beyond =
+          VetchExtinctionBeyond(cell.extinction, a->extinction[inner], a->extinction[2 * inner - i]);
+      cell.extinction = (cell.extinction + beyond) / 2;
     }
-    laws[face.m] = VetchBalancedEdge(StageAt(a, a->stretch, i, i), CellAt(a, i, a->block->dx[a->axis], sign), outside);
+    laws[face.m] = VetchBalancedEdge(StageAt(a, a->stretch, i, i), cell, outside);
     const PetscReal leak = VetchMax(laws[face.m].leak, 0);
     SetLaw(a, face.index, side ? leak : 0, side ? 0 : leak, 0, 0);
   }

@@ -38,6 +38,8 @@ PetscErrorCode VetchEdgeFillGhosts(const VetchEdge *edge, const VetchAxisView *v
   if (type != VETCH_BC_FIXED && type != VETCH_BC_REFLECT) PetscFunctionReturn(PETSC_SUCCESS);
   VETCH_FOR_LAYER(ghost, v, VetchLayerInside(v, edge->side, -1)) {
     if (type == VETCH_BC_FIXED) {
+      const PetscReal *last = v->extinction + ghost.index - out;
+      v->extinction[ghost.index] = VetchExtinctionBeyond(last[0], last[-out], last[-out - out]);
       PetscCall(Hold(edge, v, ghost));
     } else {
       Mirror(v, ghost.index - out, ghost.index);

@@ -1,0 +1,209 @@
+// The reconstruction that keeps an atmosphere at rest, after Kaeppeli and Mishra (2014).
+//
+// A cell is taken to hold a hydrostatic polytrope, plus a departure from it with a limited slope. Its weight is the
+// difference of that polytrope's pressures on its faces. In an atmosphere at rest the departures vanish, both sides of
+// each face have the same pressure, and the fluxes cancel the weight. Gas that its pressure does not hold up, as in
+// free fall, keeps the plain slopes and the weight rho g. The two differ at second order, and are blended in between.
+//
+// The formulas act on the "carrier", the one primitive that the pressure is in proportion to.
+#include "hydro/hydro_impl.h"
+#include "hydro/hydrostatic.h"
+
+// Judges the face below cell i of the tile. A jump in theta that far exceeds the potential's is a contact between
+// two layers, and says nothing about either.
+VETCH_KERNEL void JudgeFace(const Balance *balance, int axis, const PetscReal *carrier, const PetscReal *potential,
+                            ptrdiff_t stride, ptrdiff_t i) {
+  const PetscReal *theta = balance->theta;
+  const PetscReal  rise = potential[i] - potential[i - stride], warming = theta[i] - theta[i - stride];
+  const PetscReal  drop = HydrostaticDrop(carrier[i - stride], carrier[i], theta[i - stride], theta[i], rise);
+  const PetscReal  departure = (carrier[i] - carrier[i - stride]) + drop;
+  const PetscReal  smooth = PetscSqr(rise * rise / (rise * rise + warming * warming + VETCH_TINY));
+  balance->departure[axis][i] = departure;
+  balance->face[EVIDENCE_WEIGHT][i] = smooth * rise * rise;
+  balance->face[EVIDENCE_LAPSE][i] = smooth * rise * warming;
+  balance->face[EVIDENCE_UNSUPPORTED][i] = smooth * rise * rise * fabs(departure) / (fabs(drop) + DBL_MIN);
+}
+
+// All faces that the slopes along an axis need: those of the block's cells, and one more on each side.
+static void JudgeFaces(VetchHydro hydro, const BlockStep *step, int axis) {
+  const Workspace *work = &hydro->work;
+  const Balance    balance = work->balance;
+  const PetscReal *carrier = PaddedField(work, CarrierOf(hydro->model.eos)), *potential = step->potential;
+  const PetscInt  *stride = work->shape.stride;
+  const ptrdiff_t  step_along = stride[axis];
+  int              count[3] = {hydro->grid->spec.block[0], hydro->grid->spec.block[1], hydro->grid->spec.block[2]};
+  count[axis] += 3;
+  for (int k = 0; k < count[2]; k++) {
+    for (int j = 0; j < count[1]; j++) {
+      const ptrdiff_t first = (ptrdiff_t)j * stride[1] + (ptrdiff_t)k * stride[2] - step_along, end = first + count[0];
+#pragma omp simd
+      for (ptrdiff_t i = first; i < end; i++) JudgeFace(&balance, axis, carrier, potential, step_along, i);
+    }
+  }
+}
+
+// Ghost cells that are interpolated, or lie outside the box, need not be on the polytrope. They do enter the
+// departure's slope, but the limiter makes that 0 wherever the departures on the inner side are.
+static void IgnoreMadeUpNeighbors(VetchHydro hydro, const BlockStep *step, int face) {
+  if (VetchFaceKindFor(step->block, face, hydro->periodic) == VETCH_FACE_SAME) return;
+  for (int m = 0; m < hydro->work.face[face / 2].count; m++)
+    for (int kind = 0; kind < EVIDENCE_KINDS; kind++)
+      hydro->work.balance.face[kind][PaddedBeyond(hydro, face, m, face % 2 - 1)] = 0;
+}
+
+static void GatherEvidence(VetchHydro hydro, const BlockStep *step, int axis) {
+  const Workspace *work = &hydro->work;
+  const ptrdiff_t  stride = work->shape.stride[axis];
+  JudgeFaces(hydro, step, axis);
+  for (int side = 0; side < 2; side++) IgnoreMadeUpNeighbors(hydro, step, 2 * axis + side);
+  for (int kind = 0; kind < EVIDENCE_KINDS; kind++) {
+    const PetscReal *face = work->balance.face[kind];
+    PetscReal       *sum = work->balance.cell[kind];
+    if (axis == 0) memset(sum, 0, work->cells * sizeof *sum);
+    FOR_EACH_CELL(work, sum[c] += face[i] + face[i + stride])
+  }
+}
+
+// The support is full while the pressure holds the weight to within a quarter, and gone at a half. It also fades as a
+// cell spans up to twice the scale heights that can be held.
+VETCH_KERNEL void FitCell(const Workspace *work, const BlockStep *step, const ptrdiff_t stride[3], ptrdiff_t i,
+                          ptrdiff_t c) {
+  const Balance   *balance = &work->balance;
+  const PetscReal *potential = step->potential + i, weight = balance->cell[EVIDENCE_WEIGHT][c] + DBL_MIN;
+  const PetscReal  unsupported = (balance->cell[EVIDENCE_UNSUPPORTED][c] + DBL_MIN) / weight;
+  PetscReal        rise = 0;
+#pragma GCC unroll 3
+  for (int axis = 0; axis < 3; axis++)
+    rise = VetchMax(rise,
+                    VetchMax(fabs(potential[stride[axis]] - *potential), fabs(potential[-stride[axis]] - *potential)));
+  const PetscReal heights = rise / (balance->theta[i] + VETCH_TINY);
+  balance->lapse[c] = balance->cell[EVIDENCE_LAPSE][c] / weight;
+  work->support[c] = VetchClamp(2 - 4 * unsupported, 0, 1) *
+
+                     VetchClamp(2 - heights / VETCH_MOST_SCALE_HEIGHTS, 0, 1);
+}
+
+// Returns whether any cell is supported.
+static bool FitPolytropes(VetchHydro hydro, const BlockStep *step) {
+  const Workspace *work = &hydro->work;
+  const VetchEos   eos = hydro->model.eos;
+  const int        dim = hydro->grid->spec.dim;
+  const ptrdiff_t  stride[3] = {1, dim > 1 ? work->shape.stride[1] : 0, dim > 2 ? work->shape.stride[2] : 0};
+  const PetscReal *density = PaddedField(work, PRIMITIVE_DENSITY), *carrier = PaddedField(work, CarrierOf(eos));
+  const PetscReal  pressure_per_carrier = VetchEosPressure(eos, 1, 1);
+  const ptrdiff_t  first = -work->shape.first, end = first + work->shape.size;
+  PetscReal       *theta = work->balance.theta;
+#pragma omp simd
+  for (ptrdiff_t i = first; i < end; i++) theta[i] = pressure_per_carrier * carrier[i] / density[i];
+  for (int axis = 0; axis < dim; axis++) GatherEvidence(hydro, step, axis);
+  FOR_EACH_CELL(work, FitCell(work, step, stride, i, c))
+  for (int c = 0; c < work->cells; c++)
+    if (step->first_order[c]) work->support[c] = 0;
+  return SumOf(work->support, work->cells) > 0;
+}
+
+VETCH_KERNEL Polytrope PolytropeAt(const Workspace *work, ptrdiff_t i, ptrdiff_t c) {
+  return (Polytrope){work->balance.theta[i], work->balance.lapse[c]};
+}
+
+// The polytrope's pressure on a fine face of a coarse cell, over that at the cell's centre.
+static PetscReal FineRatio(VetchHydro hydro, const BlockStep *step, int face, int part, int m) {
+  const FaceLayout *layout = &hydro->work.face[face / 2];
+  const int         parent = VetchSurfaceChildOf(hydro->grid, face / 2, part, m).parent;
+  const Polytrope   gas =
+      PolytropeAt(&hydro->work, PaddedBeyond(hydro, face, parent, -1), CellInside(hydro, face, parent));
+  return HydrostaticRatio(gas, step->fine_rise[face][part * layout->count + m]);
+}
+
+// A face towards finer cells bears the mean of their faces' pressures.
+static void FindFaceRatios(VetchHydro hydro, const BlockStep *step, int face) {
+  const Workspace *work = &hydro->work;
+  const PetscReal *potential = step->potential;
+  const ptrdiff_t  out = OutwardStride(hydro, face);
+  const int        count = work->face[face / 2].count;
+  PetscReal       *ratio = work->balance.ratio[face];
+  FOR_EACH_CELL(work, ratio[c] = HydrostaticRatio(PolytropeAt(work, i, c), (potential[i + out] - potential[i]) / 2))
+  if (!step->fine_rise[face]) return;
+  for (int part = 0; part < step->block->face[face].count; part++) {
+    for (int m = 0; m < count; m++) work->fine_flux[m] = FineRatio(hydro, step, face, part, m);
+    VetchSurfaceCoarsen(hydro->grid, face / 2, part, 1, work->fine_flux, work->outside);
+  }
+  for (int m = 0; m < count; m++) ratio[CellInside(hydro, face, m)] = work->outside[m];
+}
+
+VETCH_KERNEL void BalanceCell(const Workspace *work, int field, int axis, PetscReal per_length, ptrdiff_t i,
+                              ptrdiff_t c) {
+  const Balance   *balance = &work->balance;
+  const ptrdiff_t  s = work->shape.stride[axis];
+  const PetscReal *d = balance->departure[axis] + i, carrier = work->half[field][c], support = work->support[c];
+  const PetscReal  lower = balance->ratio[2 * axis][c], upper = balance->ratio[2 * axis + 1][c];
+  const PetscReal  departure = LimitedChange(d[-s], d[0], d[s], d[2 * s]) * ShockFlattening(work, axis, c);
+  work->slope[axis][field][c] += support * (carrier * (upper - lower) + departure - work->slope[axis][field][c]);
+  work->bulge[axis][c] = support * carrier * ((upper + lower) / 2 - 1);
+  work->gravity[axis][c] += support * (balance->theta[i] * (upper - lower) * per_length - work->gravity[axis][c]);
+}
+
+void VetchHydroBalance(VetchHydro hydro, const BlockStep *step) {
+  Workspace *work = &hydro->work;
+  const int  dim = hydro->grid->spec.dim, field = CarrierOf(hydro->model.eos);
+  for (int axis = 0; axis < dim; axis++) VetchHydroGetGravity(hydro, step->index, axis, work->gravity[axis]);
+  // The pressure of cubic gas is in proportion to no one primitive, so it keeps the plain slopes.
+  work->supported = hydro->model.eos.type != VETCH_EOS_CUBIC && FitPolytropes(hydro, step);
+  for (int axis = 0; axis < dim; axis++) {
+    const PetscReal per_length = 1 / step->block->dx[axis];
+    if (!work->supported) {
+      memset(work->bulge[axis], 0, work->cells * sizeof(PetscReal));
+      continue;
+    }
+    for (int side = 0; side < 2; side++) FindFaceRatios(hydro, step, 2 * axis + side);
+    FOR_EACH_CELL(work, BalanceCell(work, field, axis, per_length, i, c))
+  }
+}
+
+// Along the face, the polytrope takes the place of the slopes' hydrostatic part.
+static PetscReal FineOffset(VetchHydro hydro, const BlockStep *step, int face, int part, int m) {
+  const Workspace        *work = &hydro->work;
+  const VetchSurfaceChild child = VetchSurfaceChildOf(hydro->grid, face / 2, part, m);
+  const int               c = CellInside(hydro, face, child.parent), field = CarrierOf(hydro->model.eos);
+  PetscReal *const       *ratio = work->balance.ratio;
+  PetscReal               linear = 0, curved = 0;
+  if (work->supported) curved = FineRatio(hydro, step, face, part, m) - ratio[face][c];
+  for (int which = 0; which < hydro->grid->spec.dim - 1; which++) {
+    const int along = VetchTangent(face / 2, which), lower = 2 * along;
+    linear += child.offset[which] * work->slope[along][field][c];
+    if (work->supported) curved -= child.offset[which] * (ratio[lower + 1][c] - ratio[lower][c]);
+  }
+  return linear + work->support[c] * PaddedField(work, field)[PaddedBeyond(hydro, face, child.parent, -1)] * curved;
+}
+
+void VetchHydroStoreFineCarriers(VetchHydro hydro, const BlockStep *step, int face, PetscReal states[]) {
+  const int        count = hydro->work.face[face / 2].count;
+  const PetscReal *coarse = states + (ptrdiff_t)CarrierOf(hydro->model.eos) * count;
+  for (int part = 0; part < step->block->face[face].count; part++) {
+    for (int m = 0; m < count; m++) {
+      const int parent = VetchSurfaceChildOf(hydro->grid, face / 2, part, m).parent;
+      // As in VetchSurfaceRefine(), the fine value stays within half of the mean, but an atmosphere may need more.
+      const PetscReal mean = coarse[parent], support = hydro->work.support[CellInside(hydro, face, parent)];
+      states[(SURFACE_FINE_CARRIER + part) * count + m] =
+          VetchClamp(mean + FineOffset(hydro, step, face, part, m), mean / (2 + 2 * support), mean * (1.5 + support));
+    }
+  }
+}
+
+PetscReal VetchHydroBalanceFixedFace(VetchHydro hydro, const BlockStep *step, int face, int m,
+                                     PetscReal ghost[GHOST_DEPTH][PRIMITIVE_FIELDS], PetscReal inside) {
+  const VetchEos   eos = hydro->model.eos;
+  const ptrdiff_t  out = OutwardStride(hydro, face);
+  const PetscReal *potential = step->potential + PaddedBeyond(hydro, face, m, 0);
+  PetscReal        carrier[GHOST_DEPTH], theta[GHOST_DEPTH];
+  for (int layer = 0; layer < GHOST_DEPTH; layer++) {
+    const PetscReal density = ghost[layer][PRIMITIVE_DENSITY];
+    carrier[layer] = ghost[layer][CarrierOf(eos)];
+    theta[layer] = VetchEosPressure(eos, density, ghost[layer][PRIMITIVE_INTERNAL]) / density;
+  }
+  const Polytrope gas = {theta[0], hydro->work.balance.lapse[CellInside(hydro, face, m)]};
+  const PetscReal on_face = carrier[0] * HydrostaticRatio(gas, (potential[-out] - potential[0]) / 2);
+  const PetscReal departure = (carrier[0] - carrier[1]) + HydrostaticDrop(carrier[1], carrier[0], theta[1], theta[0],
+                                                                          potential[0] - potential[out]);
+  return on_face + VetchMinmod(departure / 2, inside - on_face);
+}
