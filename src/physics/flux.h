@@ -96,9 +96,13 @@ static inline PetscBool VetchBoundaryIsSurface(VetchBoundaryType type) {
 }
 
 // The extinction in the cell beyond a fixed face, from the last three inside. A copy of the last would misjudge the
-// face's depth at first order, and with it the force that holds up the top of an envelope.
+// face's depth at first order, and with it the force that holds up the top of an envelope. The ratio between cells is
+// continued with van Albada's limiter, which ignores a jump and is smooth, as the Jacobian needs. Contrasts below a
+// thousandth fade out.
 static inline PetscReal VetchExtinctionBeyond(PetscReal last, PetscReal second, PetscReal third) {
-  return VetchClamp(last + VetchMinmod(last - second, second - third), last / 2, 2 * last);
+  const PetscReal a = (last - second) / (last + second + DBL_MIN), b = (second - third) / (second + third + DBL_MIN);
+  const PetscReal contrast = a * b * (a + b) / (a * a + b * b + PetscSqr(1e-3));
+  return last * PetscSqr((2 + contrast) / (2 - contrast));
 }
 
 // A surface. The normal points out of the box, and the cell inside is on the left.
