@@ -9,6 +9,7 @@
 #define VETCH_MESH_MESH_H
 
 #include <petscdm.h>
+#include <stdbool.h>
 
 #include "compat.h"
 
@@ -110,6 +111,11 @@ static inline void VetchCellCenter(const VetchBlock *block, int i, int j, int k,
 
 // The two axes along a face that lies across the given one, the lower-numbered first.
 static inline int VetchTangent(int axis, int which) { return which + (which >= axis); }
+
+// Whether a block's cell lies on one of its faces.
+static inline bool VetchTouchesFace(const VetchMeshSpec *spec, const int cell[3], int face) {
+  return cell[face / 2] == face % 2 * (spec->block[face / 2] - 1);
+}
 
 // Cells on one face of a block.
 static inline PetscInt VetchFaceCells(const VetchGrid *grid, int face) {

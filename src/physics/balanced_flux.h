@@ -54,6 +54,15 @@ VETCH_INLINE PetscReal VetchRayWeight(PetscReal trust, PetscReal depth) {
   return trust / (1 + PetscSqr(depth * depth / 4));
 }
 
+// At the box's edge the rays' flux must be extrapolated, which is sound only in far thinner gas.
+VETCH_INLINE PetscReal VetchEdgeRayWeight(PetscReal trust, PetscReal depth) {
+  return VetchRayWeight(trust, 50 * depth);
+}
+
+// How poorly the rays' flux at a cell's centre tells that on its faces. Gas changes the flux in proportion to its
+// optical depth, and in opaque gas the rays' flux has errors of its own. Below a depth of 0.01 the geometry rules.
+VETCH_INLINE PetscReal VetchFluxBlur(PetscReal width, PetscReal depth) { return width * (0.01 + depth) * (1 + depth); }
+
 VETCH_INLINE PetscReal VetchTrustedFactor(PetscReal factor, PetscReal trust) {
   return 1. / 3 + trust * (factor - 1. / 3);
 }
@@ -89,7 +98,7 @@ VETCH_INLINE VetchFaceLaw VetchBalancedFace(VetchBalancedStage stage, VetchBalan
   const PetscReal per_sum = 1 / (l.ray_energy + r.ray_energy + 2 * VETCH_DARK);
   const PetscReal e_l = VetchMax((l.ray_energy + VETCH_DARK) * per_sum, 1 / VETCH_RAY_CONTRAST),
                   e_r = VetchMax((r.ray_energy + VETCH_DARK) * per_sum, 1 / VETCH_RAY_CONTRAST);
-  const PetscReal blur_l = l.width * (1 + depth_l * depth_l), blur_r = r.width * (1 + depth_r * depth_r);
+  const PetscReal blur_l = VetchFluxBlur(l.width, depth_l), blur_r = VetchFluxBlur(r.width, depth_r);
   const PetscReal share_l = blur_r / (blur_l + blur_r), share_r = 1 - share_l;
   const PetscReal ray_flux = VetchClamp(share_l * e_l * l.ray_drift + share_r * e_r * r.ray_drift,
                                         -VETCH_FACE_OVER_CELL * e_r, VETCH_FACE_OVER_CELL * e_l);
@@ -140,6 +149,10 @@ typedef struct {
   PetscReal         ray_flux, old_flux;     // on the face: F^, and the F from which the stage starts
 } VetchOutside;
 
+// The pressure over the flux of light that leaves with this ratio of flux to energy. The first form holds for an
+// intensity that is linear in the cosine, as an atmosphere's is, and the second for a beam.
+static inline PetscReal VetchEmergentImpedance(PetscReal escape) { return VetchMax(1 - 1 / (6 * escape), escape); }
+
 // With no gradient across the face, only the rays' drift and the old flux are left. Light that comes in is lagged,
 // since it would otherwise feed on itself.
 static inline VetchEdgeLaw VetchBalancedOutflow(VetchBalancedStage stage, VetchBalancedCell cell,
@@ -160,13 +173,17 @@ static inline VetchEdgeLaw VetchBalancedEdge(VetchBalancedStage stage, VetchBala
 
   const bool      fixed = outside.type == VETCH_BC_FIXED;
   const PetscReal distance = fixed ? cell.width : cell.width / 2, depth = distance * cell.extinction;
-  const PetscReal trust = VetchRayTrust(stage, cell.ray_energy, cell.energy), w = VetchRayWeight(trust, depth);
+  const PetscReal trust = VetchRayTrust(stage, cell.ray_energy, cell.energy),
+                  w = fixed ? VetchRayWeight(trust, depth) : VetchEdgeRayWeight(trust, depth);
   const PetscReal factor = VetchTrustedFactor(cell.factor, trust), escape = 0.5 + trust * (outside.escape - 0.5);
   const PetscReal speed = VetchFaceMediumOf(factor, factor, 0, 0).speed;
-  const PetscReal impedance = fixed ? speed : VetchSurfaceImpedance(factor, escape);
+  // Behind some depth of gas the cell's factor is not the face's, and the rays' escape ratio tells more.
+  const PetscReal own = VetchSurfaceImpedance(factor, escape), hidden = trust - w;
+  const PetscReal impedance = fixed ? speed : own + hidden * (VetchEmergentImpedance(escape) - own);
+  const PetscReal admitted = impedance + 2 * escape * own + hidden * (2. / 3 - 2 * escape * own);
   const PetscReal inertia = VetchInertialDepth(stage, distance), conductance = 1 / (impedance + depth + inertia);
-  const PetscReal incoming = conductance * (fixed ? VetchMax(factor * outside.energy - speed * outside.flux, 0)
-                                                  : impedance * (1 + 2 * escape) * outside.inflow);
+  const PetscReal incoming =
+      conductance * (fixed ? VetchMax(factor * outside.energy - speed * outside.flux, 0) : admitted * outside.inflow);
 
   const PetscReal plain = conductance * factor, inertial = conductance * inertia;
   const PetscReal balanced = ((1 - inertial) * outside.ray_flux + incoming) / (cell.ray_energy + VETCH_DARK);

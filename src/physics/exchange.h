@@ -8,6 +8,7 @@
 #ifndef VETCH_PHYSICS_EXCHANGE_H
 #define VETCH_PHYSICS_EXCHANGE_H
 
+#include "physics/bounds.h"
 #include "physics/eos.h"
 
 // E_0 - E, given beta.u and beta.f
@@ -32,6 +33,21 @@ static inline VetchThermal VetchThermalAt(VetchEos eos, PetscReal density, Petsc
   const PetscReal ideal = 4 * aT3 / VetchEosInternal(eos, density, 1),
                   cubic = internal >= 0 ? 4 * VETCH_A_RAD / eos.alpha : 0;
   return (VetchThermal){T, aT3 * T, eos.type == VETCH_EOS_CUBIC ? cubic : ideal};
+}
+
+// Of the energy that gas absorbs in a stage, the shares that it keeps and gives back. The two sum to 1.
+typedef struct {
+  PetscReal diagonal;  // of the gas row, kept positive where the opacity rises steeply
+  PetscReal kept, returned;
+} VetchResponse;
+
+static inline PetscReal VetchLimitedSlope(PetscReal shift, PetscReal cooling_slope) {
+  return VetchMax(cooling_slope, -0.75 * shift);
+}
+
+static inline VetchResponse VetchResponseOf(PetscReal shift, PetscReal cooling_slope) {
+  const PetscReal slope = VetchLimitedSlope(shift, cooling_slope), diagonal = shift + slope, inverse = 1 / diagonal;
+  return (VetchResponse){diagonal, shift * inverse, slope * inverse};
 }
 
 // Solves e + depth a T(e)^4 = supply for the internal energy e.

@@ -77,6 +77,7 @@ typedef struct {
   // in
   PetscReal  imbalance;
   PetscReal  tolerance;          // the solver's, against which the imbalance is to be judged
+  PetscReal  luminosity;         // erg/s that left through the box's faces, as a mean over the step
   PetscInt64 first_order_cells;  // that a step of second order took by backward Euler
   bool       stands_in;  // the balanced flux took the step as a last resort, though it does not suit the closure
 } VetchRadiationReport;

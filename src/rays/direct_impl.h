@@ -49,6 +49,7 @@ typedef struct {
   PetscReal power, last_power;   // erg/s; the cell in which it falls to the second takes all that is left
   PetscReal horizon[2];          // the two shortest distances at which the source's images take over
   PetscReal lap_end;             // the distance at which a ray that goes round in the box is next hurried on
+  PetscReal to_parent[3];        // from where a new ray starts to where its parent split, in base cells; else 0
   Pixel     pixel;
   Push      push;
   PetscInt  block;    // on the rank that holds the ray
@@ -105,6 +106,7 @@ static inline PetscReal RayDistanceTo(const Ray *ray, int axis, PetscReal plane)
 }
 
 static inline void MirrorRay(Ray *ray, int axis, PetscReal plane) {
+  ray->to_parent[axis] *= -1;
   ray->origin[axis] = 2 * plane - ray->origin[axis];
   ray->pace[axis] *= -1;
   ray->heading[axis] *= -1;

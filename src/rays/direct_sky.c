@@ -71,7 +71,9 @@ static void Aim(VetchDirect direct, Ray *ray) {
   ray->stretch = 1 / projection;
 }
 
-static PetscErrorCode QueueShare(VetchDirect direct, Ray ray, Pixel pixel, PetscReal share) {
+static PetscErrorCode QueueShare(VetchDirect direct, const Ray *parent, Pixel pixel, PetscReal share) {
+  Ray ray = *parent;
+
   PetscFunctionBeginUser;
   ray.pixel = pixel;
   ray.power *= share;
@@ -79,6 +81,8 @@ static PetscErrorCode QueueShare(VetchDirect direct, Ray ray, Pixel pixel, Petsc
   VetchDirectSharePush(&ray.push, share);
   ray.placed = PETSC_FALSE;
   Aim(direct, &ray);
+  for (int axis = 0; axis < direct->grid->spec.dim && parent->block >= 0; axis++)
+    ray.to_parent[axis] = RayPosition(parent, axis) - RayPosition(&ray, axis);
   PetscCall(VetchDirectPost(direct, &ray, direct->grid->rank));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -105,7 +109,7 @@ PetscErrorCode VetchDirectEmit(VetchDirect direct, const Ray *source, int first,
   for (int number = first; number < per_octant << dim; number += n) {
     const Pixel pixel = FirstPixel(dim, number % per_octant);
     for (int axis = 0; axis < dim; axis++) ray.pace[axis] = number / per_octant >> axis & 1 ? -1 : 1;
-    PetscCall(QueueShare(direct, ray, pixel, PixelWeight(direct, &pixel) / (PetscReal)total));
+    PetscCall(QueueShare(direct, &ray, pixel, PixelWeight(direct, &pixel) / (PetscReal)total));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -122,7 +126,7 @@ PetscErrorCode VetchDirectSplit(VetchDirect direct, const Ray *ray) {
     for (int i = 0; i < 2; i++) child[c].index[i] = 2 * child[c].index[i] + (c >> i & 1);
     total += weight[c] = PixelWeight(direct, &child[c]);
   }
-  for (int c = 0; c < count; c++) PetscCall(QueueShare(direct, *ray, child[c], weight[c] / total));
+  for (int c = 0; c < count; c++) PetscCall(QueueShare(direct, ray, child[c], weight[c] / total));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

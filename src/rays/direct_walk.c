@@ -5,6 +5,17 @@
 // many times the path of the lap before, until the light is absorbed, has left, or the box has proved transparent.
 static const PetscReal hurry = 8, most_stretch = 1e15, hurried_last_share = 1e-4;
 
+// The interior of an opaque body is heated in proportion to the depth at which light is put into it, so that even one
+// stray ray in a thousand would spoil it. A new ray therefore does not start within a cell of more than the first of
+// these optical depths. From there to the second, a cell comes to take all of a ray that only clips its corner.
+static const PetscReal closed_depth = 3, wall_depth = 9;
+
+// Of the cells of the ray's block.
+static PetscReal NarrowestWidth(const VetchGrid *grid, const Ray *ray) {
+  const PetscReal *dx = grid->blocks[ray->block].dx;
+  return PetscMin(dx[0], PetscMin(dx[grid->spec.dim > 1], dx[grid->spec.dim - 1]));
+}
+
 static inline void Deposit(PetscReal *restrict cell, const PetscReal *restrict share, PetscReal power) {
 #pragma omp        simd
   for (int field = 0; field < VETCH_RATE_FIELDS; field++) cell[field] += power * share[field];
@@ -34,6 +45,7 @@ static void Absorb(VetchDirect direct, const Extent *extent, Ray *ray, PetscReal
   PetscReal           *deposit = direct->deposit + VetchFieldOffset(grid, VETCH_RATE_FIELDS, ray->block, 0);
   const PetscReal      share[VETCH_RATE_FIELDS] = {1, ray->heading[0], ray->heading[1], ray->heading[2]};
   const PetscReal      stretch = ray->stretch, last_power = ray->last_power;
+  const PetscReal      width = RayCarriesPush(ray) ? 0 : NarrowestWidth(grid, ray);
   const PetscReal      near_end = NearEnd(spec, end);
   PetscReal            distance = ray->distance, power = ray->power;
   ptrdiff_t            c = 0;
@@ -42,11 +54,15 @@ static void Absorb(VetchDirect direct, const Extent *extent, Ray *ray, PetscReal
 
   for (;;) {
     const PetscReal next = PetscMin(PetscMin(x.next, y.next), PetscMin(z.next, end));
-    const PetscReal depth = absorption[c] * stretch * (next - distance), absorbed = AbsorbedShare(depth);
+    const PetscReal rate = absorption[c] * stretch, depth = rate * (next - distance);
+    PetscReal       absorbed = AbsorbedShare(depth);
+    const bool      closed = absorption[c] * width > closed_depth && depth > 0;
+    if (closed)
+      absorbed += (1 - absorbed) * PetscMin((absorption[c] * width - closed_depth) / (wall_depth - closed_depth), 1);
     const PetscReal taken = power * absorbed;
-    if (depth > thin_depth && direct->lean)
-      AddLean(direct, ray, (const Stride[]){x, y, z}, c, distance, (next - distance) * (1 / depth + 1 - 1 / absorbed),
-              taken);
+    if ((depth > thin_depth || closed) && direct->lean)
+      AddLean(direct, ray, (const Stride[]){x, y, z}, c, distance,
+              PetscMax(1 / rate + (next - distance) * (1 - 1 / absorbed), 0), taken);
     Deposit(deposit + c * VETCH_RATE_FIELDS, share, taken);
     power -= taken;
     if (power < last_power || next >= near_end) break;
@@ -122,6 +138,22 @@ static int FindShortfall(int dim, const Extent *extent, Ray *ray) {
   return -1;
 }
 
+// Moves a new ray that finds itself in an opaque cell back to where its parent was. Returns whether it did.
+static bool ReturnToParent(VetchDirect direct, const Extent *extent, Ray *ray) {
+  const VetchGrid *grid = direct->grid;
+  ptrdiff_t        c = 0;
+  if (ray->to_parent[0] == 0 && ray->to_parent[1] == 0 && ray->to_parent[2] == 0) return false;
+  for (int axis = 0; axis < grid->spec.dim; axis++) StrideAlong(&grid->spec, extent, ray, axis, &c);
+  const PetscReal absorption = direct->absorption[VetchFieldOffset(grid, 1, ray->block, 0) + c];
+  const bool      buried = absorption * NarrowestWidth(grid, ray) > closed_depth && !RayCarriesPush(ray);
+  for (int axis = 0; axis < 3; axis++) {
+    if (buried) ray->origin[axis] += ray->to_parent[axis];
+    ray->to_parent[axis] = 0;
+  }
+  ray->placed = (PetscBool)!buried;
+  return buried;
+}
+
 static int FindExit(int dim, const Extent *extent, const Ray *ray, PetscReal *distance) {
   int exit = 0;
   *distance = INFINITY;
@@ -146,8 +178,9 @@ PetscErrorCode VetchDirectWalk(VetchDirect direct, Ray *ray) {
       rank = CrossFace(direct, &extent, ray, behind, ray->pace[behind] < 0);
       continue;
     }
-    PetscReal       leave;
-    const int       exit = FindExit(grid->spec.dim, &extent, ray, &leave);
+    PetscReal leave;
+    const int exit = FindExit(grid->spec.dim, &extent, ray, &leave);
+    if (leave > ray->distance && ReturnToParent(direct, &extent, ray)) continue;
     const PetscReal split = VetchDirectSplitDistance(direct, ray, block->level);
     const PetscReal end = PetscMin(leave, PetscMin(split, ray->lap_end));
     if (end > ray->distance) Advance(direct, &extent, ray, end);

@@ -1,6 +1,8 @@
 #define _DEFAULT_SOURCE  // for madvise()
 #include "rays/faces.h"
 
+#include "physics/bounds.h"
+
 #include <string.h>
 #include <sys/mman.h>
 
@@ -21,21 +23,28 @@ void VetchFaceRestrict(const VetchMeshSpec *spec, int axis, int quarter, int cou
   }
 }
 
-// The coarse cell next nearest to a fine one, counted across the whole coarse face of n cells.
-static inline int SecondNearest(int fine, int n) { return PetscClipInterval(fine / 2 + 2 * (fine % 2) - 1, 0, n - 1); }
+// By how much the upper half of a coarse cell exceeds it. The cell is number i of n in a row of this stride. The slope
+// is limited, since a neighbour inside an opaque body may be any number of times brighter. At the row's ends it is half
+// of the one difference that there is, within the cell's own value.
+static inline PetscReal HalfCellRise(const PetscReal *light, int stride, int i, int n) {
+  const PetscReal below = i > 0 ? light[0] - light[-stride] : 0, above = i < n - 1 ? light[stride] - light[0] : 0;
+  if (i == 0 || i == n - 1) return VetchClamp(below + above, -light[0], light[0]) / 8;
+  return VetchMinmod((below + above) / 8, VetchMinmod(below, above) / 2);
+}
 
 void VetchFaceProlong(const VetchMeshSpec *spec, int axis, int quarter, int count, const PetscReal coarse[],
                       PetscReal fine[]) {
   const int nu = spec->block[VetchTangent(axis, 0)], nv = spec->block[VetchTangent(axis, 1)], cells = nu * nv;
 
   for (int j = 0; j < nv; j++) {
-    const int        v = quarter / 2 * nv + j;
-    const PetscReal *near = coarse + v / 2 * nu, *far = coarse + SecondNearest(v, nv) * nu;
+    const int v = quarter / 2 * nv + j;
     for (int i = 0; i < nu; i++) {
-      const int u = quarter % 2 * nu + i, first = u / 2, second = SecondNearest(u, nu);
+      const int u = quarter % 2 * nu + i;
       for (int at = 0; at < count * cells; at += cells) {
-        fine[at + i + j * nu] =
-            (9 * near[at + first] + 3 * (near[at + second] + far[at + first]) + far[at + second]) / 16;
+        const PetscReal *light = coarse + at + u / 2 + v / 2 * nu;
+        fine[at + i + j * nu] = VetchMax(light[0] + (2 * (u % 2) - 1) * HalfCellRise(light, 1, u / 2, nu) +
+                                             (2 * (v % 2) - 1) * HalfCellRise(light, nu, v / 2, nv),
+                                         0);
       }
     }
   }

@@ -3,10 +3,11 @@
 #include "rays/rays_impl.h"
 
 typedef struct {
-  VetchRays   rays;
-  int         octant;
-  VetchImage *image;
-  PetscReal  *area;  // per pixel, of the faces seen in it; image->intensity holds their light until the end
+  VetchRays      rays;
+  VetchDirection view;
+  int            octant;
+  VetchImage    *image;
+  PetscReal     *area;  // per pixel, of the faces seen in it; image->intensity holds their light until the end
 } Camera;
 
 static void Orient(const PetscReal n[3], VetchImage *image) {
@@ -71,6 +72,36 @@ static void Expose(void *ctx, VetchPort port, const PetscReal sheet[]) {
   }
 }
 
+// Whether the line of sight through a point of the picture, in pixels from its corner, meets a face that light leaves
+// by.
+static bool SeesOpenFace(const Camera *camera, PetscReal column, PetscReal row) {
+  const VetchMeshSpec *spec = &camera->rays->medium.grid->spec;
+  const VetchImage    *image = camera->image;
+  PetscReal            entry = -INFINITY, exit = INFINITY;
+  int                  face = 0;
+  for (int axis = 0; axis < spec->dim; axis++) {
+    const PetscReal half = (spec->upper[axis] - spec->lower[axis]) / 2, n = camera->view.n[axis];
+    const PetscReal x = image->pixel * ((column - image->width / 2.0) * image->right[axis] +
+                                        (spec->dim == 3) * (row - image->height / 2.0) * image->up[axis]);
+    if (n == 0 && fabs(x) > half * (1 + PETSC_SMALL)) return false;
+    if (n == 0) continue;
+    entry = fmax(entry, -x / n - half / fabs(n));
+    if (-x / n + half / fabs(n) < exit) exit = -x / n + half / fabs(n), face = 2 * axis + (n > 0);
+  }
+  const VetchBoundaryType type = camera->rays->settings.boundaries.type[face];
+  return entry <= exit + PETSC_SMALL * image->pixel && type != VETCH_BC_REFLECT && type != VETCH_BC_PERIODIC;
+}
+
+// A pixel has the mean intensity of the faces seen in it. On the box's outline that holds for a part of it only.
+static PetscReal AreaOfPixel(const Camera *camera, int column, int row) {
+  const int       dim = camera->rays->medium.grid->spec.dim;
+  const PetscReal seen = camera->area[row * camera->image->width + column], pixel = camera->image->pixel;
+  bool            whole = true;
+  for (int corner = 0; corner < 4 && dim > 1; corner++)
+    whole &= SeesOpenFace(camera, column + (corner & 1), row + (corner >> 1));
+  return whole ? seen : fmax(seen, pixel * (dim == 3 ? pixel : hypot(camera->view.n[0], camera->view.n[1])));
+}
+
 static PetscErrorCode Develop(Camera *camera) {
   const PetscMPIInt size = camera->image->width * camera->image->height;
   PetscReal        *intensity = camera->image->intensity;
@@ -79,7 +110,9 @@ static PetscErrorCode Develop(Camera *camera) {
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, intensity, size, MPIU_REAL, MPI_SUM, camera->rays->medium.grid->comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, camera->area, size, MPIU_REAL, MPI_SUM, camera->rays->medium.grid->comm));
   for (int i = 0; i < size; i++) {
-    if (camera->area[i] > 0) intensity[i] *= VETCH_C / (4 * PETSC_PI * camera->area[i]);
+    if (camera->area[i] > 0)
+      intensity[i] *=
+          VETCH_C / (4 * PETSC_PI * AreaOfPixel(camera, i % camera->image->width, i / camera->image->width));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -89,7 +122,7 @@ PetscErrorCode VetchRaysImage(VetchRays rays, const VetchRaysMedium *medium, con
   const VetchMeshSpec *spec = &rays->medium.grid->spec;
   const PetscReal      length = hypot(hypot(direction[0], direction[1]), direction[2]);
   const VetchDirection view = {.n = {direction[0] / length, direction[1] / length, direction[2] / length}};
-  Camera               camera = {.rays = rays, .octant = VetchOctantOf(spec->dim, &view), .image = image};
+  Camera               camera = {.rays = rays, .view = view, .octant = VetchOctantOf(spec->dim, &view), .image = image};
   VetchBatch           batch = {0};
 
   PetscFunctionBeginUser;

@@ -1,9 +1,9 @@
 #include "rays/march.h"
 
 #include <math.h>
-#include <stdint.h>
 #include <string.h>
 
+#include "rays/attenuation.h"
 #include "rays/faces.h"
 
 // The functions so marked are compiled once for each common block size, which unrolls their short loops.
@@ -16,9 +16,9 @@ typedef struct {
   int stride[3];  // of each in the block's own order
 } View;
 
-// What a cell does to a ray, for each half of the path through it: I += (S - I) absorbed + S lean.
+// What a cell does to a ray, for each half of the path through it: I += S emitted - I absorbed.
 typedef struct {
-  float *absorbed, *lean_in, *lean_out;
+  float *absorbed, *emitted_in, *emitted_out;
 } Response;
 
 // Memory that will be needed soon. A little is fetched at each slab, so that waiting overlaps with arithmetic.
@@ -36,7 +36,8 @@ struct _n_VetchMarcher {
   Stream             streams[STREAMS];
   PetscReal         *source;  // this and the next are in the order of a view
   float             *optics;
-  Response           response[VETCH_OCTANT_RAYS];  // of one slab. This and the next are per ray of a view.
+  Response           response[VETCH_OCTANT_RAYS];  // of one slab. This and the next two are per ray of a view.
+  VetchSkinResponse  skin[VETCH_OCTANT_RAYS];      // of the block's whole skin
   PetscReal         *centre[VETCH_OCTANT_RAYS];    // the intensities at the cell centres
   PetscReal         *shifted;                      // a plane, with a spare row at either end
   PetscReal         *intensity;                    // the same for each ray of a bundle, in the block's own order
@@ -76,8 +77,10 @@ static size_t LayOut(VetchMarcher marcher, size_t cells, size_t plane) {
   marcher->optics = Carve(base, &used, VETCH_OPTICS_FIELDS * cells * sizeof(float));
   for (int r = 0; r < VETCH_OCTANT_RAYS; r++) {
     marcher->response[r].absorbed = Carve(base, &used, slab * sizeof(float));
-    marcher->response[r].lean_in = Carve(base, &used, slab * sizeof(float));
-    marcher->response[r].lean_out = Carve(base, &used, slab * sizeof(float));
+    marcher->response[r].emitted_in = Carve(base, &used, slab * sizeof(float));
+    marcher->response[r].emitted_out = Carve(base, &used, slab * sizeof(float));
+    marcher->skin[r].kept = Carve(base, &used, cells * sizeof(float));
+    marcher->skin[r].added = Carve(base, &used, cells * sizeof(float));
     marcher->centre[r] = Carve(base, &used, cells * sizeof(PetscReal));
   }
   Carve(base, &used, plane * sizeof(PetscReal));
@@ -140,26 +143,6 @@ KERNEL void Reorder(View view, int into_view, size_t size, const void *restrict 
   }
 }
 
-typedef union {
-  float    value;
-  uint32_t bits;
-} Single;
-
-// exp(r) - 1 to single precision, for |r| up to ln(2) / 2.
-static inline float Growth(float r) {
-  return r + r * r * (1 / 2.f + r * (1 / 6.f + r * (1 / 24.f + r * (1 / 120.f + r * (1 / 720.f)))));
-}
-
-// 1 - exp(-depth) to single precision. Unlike expm1f(), it vectorises without -ffast-math.
-static inline float Absorbed(float depth) {
-  const Single opaque = {30}, given = {depth};
-  const float  x = (Single){.bits = PetscMin(given.bits, opaque.bits)}.value;  // positive floats order as their bits
-  const float  whole = 0x1.8p23f;                                              // adding this rounds to a whole number
-  const Single halvings = {x * 1.44269504f + whole};
-  const float  power = (Single){.bits = (127 - halvings.bits) << 23}.value;
-  return (1 - power) - power * Growth((halvings.value - whole) * 0.693147181f - x);
-}
-
 static const float thin_depth = 0.1f;
 
 // The light that a path gives off if its source function falls from 1 at its start to 0 at its end.
@@ -180,12 +163,12 @@ KERNEL void Respond(int count, int cells, bool thin, const VetchRay *ray, const 
 #pragma omp simd
   for (int c = 0; c < count; c++) {
     const float depth = half_path * optics[VETCH_OPTICS_DEPTH * cells + c];
-    const float absorbed = thin ? -Growth(-depth) : Absorbed(depth);
+    const float absorbed = thin ? -VetchGrowth(-depth) : VetchAbsorbed(depth);
     const float falling = thin ? ThinFallingEmission(depth) : FallingEmission(depth, absorbed);
     const float rise = x * slope[c] + y * slope[cells + c] + z * slope[2 * cells + c];
     response.absorbed[c] = absorbed;
-    response.lean_in[c] = -rise * falling;
-    response.lean_out[c] = rise * (absorbed - falling);
+    response.emitted_in[c] = absorbed - rise * falling;
+    response.emitted_out[c] = absorbed + rise * (absorbed - falling);
   }
 }
 
@@ -248,9 +231,9 @@ KERNEL void CrossPlane(int cells, PetscReal share, const PetscReal *restrict shi
   for (int c = 0; c < cells; c++) {
     const PetscReal S = flat ? 1 : layer.source[c], absorbed = layer.response.absorbed[c];
     const PetscReal in = (1 - share) * shifted[c] + share * shifted[c + upwind];
-    const PetscReal middle = in * (1 - absorbed) + S * (flat ? absorbed : absorbed + layer.response.lean_in[c]);
+    const PetscReal middle = in * (1 - absorbed) + S * (flat ? absorbed : layer.response.emitted_in[c]);
     if (!flat) layer.centre[c] = middle;
-    plane[c] = middle * (1 - absorbed) + S * (flat ? absorbed : absorbed + layer.response.lean_out[c]);
+    plane[c] = middle * (1 - absorbed) + S * (flat ? absorbed : layer.response.emitted_out[c]);
   }
 }
 
@@ -290,9 +273,21 @@ typedef struct {
   const float     *optics;
 } Party;
 
+// Amends the response of a slab in the cells of opaque surfaces.
+KERNEL void ApplySkin(View view, const VetchSkin *skin, int first, int planes, VetchSkinResponse amendment,
+                      float *restrict emitted) {
+  const int axis = view.axis[2], offset = first * view.n[0] * view.n[1];
+  for (int i = skin->start[axis][first]; i < skin->start[axis][first + planes]; i++) {
+    const int   number = skin->number[axis][i], c = skin->place[axis][i] - offset;
+    const float amended = amendment.kept[number] * emitted[c] + amendment.added[number];
+    emitted[c] = PetscMax(amended, 0.f);
+  }
+}
+
 KERNEL void RespondInSlab(VetchMarcher marcher, View view, const VetchCrossing *crossing, const Party *party, int first,
                           int planes) {
-  const int area = view.n[0] * view.n[1];
+  const int        area = view.n[0] * view.n[1];
+  const VetchSkin *skin = &marcher->medium->skins[crossing->block];
   for (int p = 0; p < party->count; p++) {
     const VetchRay *ray = &crossing->bundle->ray[party->ray[p]];
     const float    *optics = party->optics + first * area;
@@ -300,6 +295,7 @@ KERNEL void RespondInSlab(VetchMarcher marcher, View view, const VetchCrossing *
     if ((float)(ray->length / 2) * marcher->medium->deepest[crossing->block] < thin_depth)
       Respond(planes * area, CellsOf(view), true, ray, optics, marcher->response[p]);
     else Respond(planes * area, CellsOf(view), false, ray, optics, marcher->response[p]);
+    if (skin->count) ApplySkin(view, skin, first, planes, marcher->skin[p], marcher->response[p].emitted_out);
   }
 }
 
@@ -323,7 +319,7 @@ KERNEL void CrossBlock(VetchMarcher marcher, View view, const VetchCrossing *cro
       const Response *response = &marcher->response[p];
       PetscReal      *centre = IsNative(view) ? marcher->intensity + r * marcher->ray_stride : marcher->centre[p];
       const Layer     layer = {party->source + k * area,
-                               {response->absorbed + at, response->lean_in + at, response->lean_out + at},
+                               {response->absorbed + at, response->emitted_in + at, response->emitted_out + at},
                            crossing->sums ? centre + k * area : marcher->intensity};
       Advance(view, crossing, 0, r, k, share, layer, marcher->shifted);
       if (crossing->channels > 1) Advance(view, crossing, 1, r, k, share, layer, marcher->shifted);
@@ -347,6 +343,11 @@ KERNEL void MarchView(VetchMarcher marcher, View view, const VetchCrossing *cros
       Reorder(view, 1, sizeof(float), party.optics + f * cells, marcher->optics + f * cells);
     party.source = marcher->source;
     party.optics = marcher->optics;
+  }
+  const VetchSkin *skin = &marcher->medium->skins[crossing->block];
+  for (int p = 0; p < party.count && skin->count; p++) {
+    const VetchRay *ray = &crossing->bundle->ray[party.ray[p]];
+    VetchSkinRespond(skin, ray->step, ray->length, marcher->skin[p]);
   }
   CrossBlock(marcher, view, crossing, &party);
   for (int p = 0; p < party.count && crossing->sums && !IsNative(view); p++)

@@ -22,6 +22,7 @@ PetscErrorCode VetchMediumCreate(DM dm, const VetchBoundaries *boundaries, Vetch
   const size_t cells = (size_t)medium->grid->num_blocks * medium->grid->block_cells;
   PetscCall(PetscMalloc1(VetchTileShapeOf(&medium->grid->spec, 1).size, &medium->tile));
   PetscCall(PetscMalloc1(medium->grid->num_blocks, &medium->deepest));
+  PetscCall(PetscCalloc1(medium->grid->num_blocks, &medium->skins));
   PetscCall(VetchAllocateAligned(cells * sizeof(PetscReal), &medium->source));
   PetscCall(VetchAllocateAligned(cells * VETCH_OPTICS_FIELDS * sizeof(float), &medium->optics));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -40,6 +41,7 @@ static void FillMeans(VetchMedium *medium, PetscInt b, const PetscReal *restrict
     source[c] = PetscMax(emissivity[c], 0) / (VETCH_C * sigma);
     depth[c] = (float)PetscMin(sigma * dx, greatest_cell_depth);
   }
+  VetchSkinLoad(&medium->skins[b], source, depth);
   float deepest = 0;
 #pragma omp simd reduction(max : deepest)
   for (PetscInt c = 0; c < grid->block_cells; c++) deepest = PetscMax(deepest, depth[c]);
@@ -57,7 +59,7 @@ static void ExtendToSurfaces(const VetchMedium *medium, const VetchBlock *block,
     for (int j = 0; j < spec->block[v]; j++) {
       for (int i = 0; i < spec->block[u]; i++) {
         PetscReal *edge = layer + i * shape.stride[u] + j * shape.stride[v];
-        edge[outward] = PetscMax(2 * edge[0] - edge[-outward], 0);
+        edge[outward] = 2 * edge[0] - edge[-outward];
       }
     }
   }
@@ -119,11 +121,19 @@ void VetchMediumRest(VetchMedium *medium) {
   VetchReturnPages(medium->optics, cells * VETCH_OPTICS_FIELDS * sizeof *medium->optics);
 }
 
+PetscErrorCode VetchMediumDropSkins(VetchMedium *medium) {
+  PetscFunctionBeginUser;
+  for (PetscInt b = 0; medium->skins && b < medium->grid->num_blocks; b++) PetscCall(VetchSkinClear(&medium->skins[b]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode VetchMediumDestroy(VetchMedium *medium) {
   PetscFunctionBeginUser;
   PetscCall(VetchHaloDestroy(&medium->halo));
   PetscCall(PetscFree(medium->tile));
   PetscCall(PetscFree(medium->deepest));
+  PetscCall(VetchMediumDropSkins(medium));
+  PetscCall(PetscFree(medium->skins));
   free(medium->source);
   free(medium->optics);
   *medium = (VetchMedium){0};

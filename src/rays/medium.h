@@ -5,6 +5,7 @@
 
 #include "mesh/halo.h"
 #include "physics/boundary.h"
+#include "rays/skin.h"
 
 // The single-precision fields of a cell. They are ratios, so that range suffices however bright the gas is.
 typedef enum {
@@ -21,6 +22,7 @@ typedef struct {
   PetscReal             *source;   // one field, laid out as a vector
   float                 *optics;   // VetchOpticsField, laid out as a vector
   float                 *deepest;  // per block, the greatest VETCH_OPTICS_DEPTH
+  VetchSkin             *skins;    // per block; empty until a survey fills them
 } VetchMedium;
 
 // Collective. The boundaries must outlive the medium.
@@ -29,7 +31,9 @@ PETSC_INTERN PetscErrorCode VetchMediumCreate(DM dm, const VetchBoundaries *boun
 PETSC_INTERN PetscErrorCode VetchMediumFill(VetchMedium *medium, const PetscReal extinction[],
                                             const PetscReal emissivity[]);
 // Not collective. Returns the memory of the cells' fields until they are next filled.
-PETSC_INTERN void           VetchMediumRest(VetchMedium *medium);
+PETSC_INTERN void VetchMediumRest(VetchMedium *medium);
+// Not collective.
+PETSC_INTERN PetscErrorCode VetchMediumDropSkins(VetchMedium *medium);
 PETSC_INTERN PetscErrorCode VetchMediumDestroy(VetchMedium *medium);
 
 #endif

@@ -22,6 +22,7 @@ static PetscErrorCode ReleaseMesh(VetchRays rays) {
   PetscCall(VetchInflowDestroy(&rays->inflow));
   PetscCall(VetchSurfaceDestroy(&rays->surface));
   PetscCall(VetchSweepDestroy(&rays->sweep));
+  PetscCall(VetchSurveyDestroy(&rays->survey));
   PetscCall(VetchMediumDestroy(&rays->medium));
   PetscCall(DMDestroy(&rays->dm));
   VetchMeansDestroy(&rays->means);
@@ -37,6 +38,7 @@ PetscErrorCode VetchRaysSetMesh(VetchRays rays, DM dm) {
   if (!dm) PetscFunctionReturn(PETSC_SUCCESS);
   rays->dm = dm;
   PetscCall(VetchMediumCreate(dm, boundaries, &rays->medium));
+  PetscCall(VetchSurveyCreate(dm, boundaries, &rays->survey));
   const VetchGrid *grid = rays->medium.grid;
   const int        dim = grid->spec.dim, symmetric = rays->settings.mirror ? (1 << dim) - 1 : 0;
   rays->folding = VetchFoldingOf(dim, boundaries);
@@ -56,6 +58,31 @@ PetscErrorCode VetchRaysDestroy(VetchRays *rays) {
   PetscCall(ReleaseMesh(*rays));
   if ((*rays)->angles.count) PetscCall(VetchAnglesDestroy(&(*rays)->angles));
   PetscCall(PetscFree(*rays));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VetchRaysDropSkins(VetchRays rays) { return VetchMediumDropSkins(&rays->medium); }
+
+PetscErrorCode VetchRaysFindSkins(VetchRays rays, const VetchRaysMedium *medium, const VetchRaysSkins *skins) {
+  VetchSurveyInput input = {0};
+  const struct {
+    Vec               vec;
+    const PetscReal **array;
+  } parts[] = {{medium->extinction, &input.extinction},
+               {medium->emissivity, &input.emissivity},
+               {medium->radiation, &input.radiation},
+               {skins->response, &input.response},
+               {skins->closure, &input.closure},
+               {skins->direct, &input.direct},
+               {skins->lean, &input.lean}};
+
+  PetscFunctionBeginUser;
+  PetscCall(VetchRaysDropSkins(rays));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(parts); i++)
+    if (parts[i].vec) PetscCall(VecGetArrayRead(parts[i].vec, parts[i].array));
+  PetscCall(VetchSurveyRun(rays->survey, &input, rays->medium.skins));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(parts); i++)
+    if (parts[i].vec) PetscCall(VecRestoreArrayRead(parts[i].vec, parts[i].array));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -38,6 +38,21 @@ typedef struct {
   Vec       radiation;   // VetchRadField; read beside flux faces only, and may be NULL if there are none
 } VetchRaysMedium;
 
+// The members of VetchSkinGas, as fields.
+typedef enum {
+  VETCH_RESPONSE_RETURNED,
+  VETCH_RESPONSE_DESTRUCTION,
+  VETCH_RESPONSE_CAPACITY,
+  VETCH_RESPONSE_FIELDS
+} VetchResponseField;
+
+// What the skins of opaque bodies depend on, beside the medium.
+typedef struct {
+  Vec response;      // VetchResponseField
+  Vec closure;       // VetchClosureField, of the light that falls on them
+  Vec direct, lean;  // the rates and the lean of the point sources; NULL without any
+} VetchRaysSkins;
+
 // A picture in square pixels, centred on the box's centre.
 typedef struct {
   int        width, height;
@@ -52,6 +67,12 @@ typedef struct _n_VetchRays *VetchRays;
 PETSC_INTERN PetscErrorCode VetchRaysCreate(MPI_Comm comm, const VetchRaysSettings *settings, VetchRays *rays);
 // Collective. Call before the first trace and after each regrid; it empties the memory. NULL only lets go of the mesh.
 PETSC_INTERN PetscErrorCode VetchRaysSetMesh(VetchRays rays, DM dm);
+// Collective. Finds the surfaces that the mesh does not resolve, for the traces and images of this medium, whose
+// radiation must be given. They are kept until the next call, or VetchRaysDropSkins().
+PETSC_INTERN PetscErrorCode VetchRaysFindSkins(VetchRays rays, const VetchRaysMedium *medium,
+                                               const VetchRaysSkins *skins);
+// Not collective.
+PETSC_INTERN PetscErrorCode VetchRaysDropSkins(VetchRays rays);
 // Collective. Renews closure, laid out as VetchClosureField, which holds the running means of the earlier traces. The
 // seed and the counter alone fix the directions, so count the traces.
 PETSC_INTERN PetscErrorCode VetchRaysTrace(VetchRays rays, const VetchRaysMedium *medium, PetscInt64 counter,

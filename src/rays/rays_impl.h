@@ -5,12 +5,14 @@
 #include "rays/average.h"
 #include "rays/inflow.h"
 #include "rays/rays.h"
+#include "rays/survey.h"
 
 struct _n_VetchRays {
   VetchRaysSettings settings;
   VetchAngles       angles;
   VetchFolding      folding;
   VetchMedium       medium;
+  VetchSurvey       survey;
   VetchSweep        sweep;
   VetchSurface      surface;
   VetchInflow       inflow;

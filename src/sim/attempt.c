@@ -165,7 +165,8 @@ static PetscErrorCode Solve(Vetch vetch, VetchAttempt *attempt, Setback *setback
 static PetscErrorCode Trace(Vetch vetch, PetscReal t, PetscReal dt) {
   PetscFunctionBeginUser;
   PetscCall(UndoTrace(vetch));
-  PetscCall(VetchTraceClosure(vetch, t, dt, vetch->progress.steps / vetch->settings.closure.interval));
+  PetscCall(VetchTraceClosure(vetch, (VetchRaysTime){t, dt, t - vetch->progress.time},
+                              vetch->progress.steps / vetch->settings.closure.interval));
   vetch->attempt_has_traced = true;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

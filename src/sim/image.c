@@ -22,20 +22,25 @@ static PetscErrorCode PrintTable(void *ctx, PetscInt piece, FILE *stream) {
   return PETSC_SUCCESS;
 }
 
+// The skins are those of the last step, or of one without end after a search for equilibrium.
+static PetscReal LastStep(Vetch vetch) {
+  const PetscReal without_end = 1e100;
+  return vetch->last_dt == 0 && vetch->steady_iterations ? without_end : vetch->last_dt;
+}
+
 // A run with a local closure has no tracer, and borrows one.
 static PetscErrorCode Observe(Vetch vetch, VetchImage *image) {
-  VetchRays       borrowed = NULL;
+  VetchRays       rays = vetch->rays;
   VetchRaysMedium medium;
 
   PetscFunctionBeginUser;
   if (!vetch->rays) {
-    PetscCall(VetchCreateRays(vetch, &borrowed));
-    PetscCall(VetchRaysSetMesh(borrowed, vetch->dm));
+    PetscCall(VetchCreateRays(vetch, &rays));
+    PetscCall(VetchRaysSetMesh(rays, vetch->dm));
   }
-  PetscCall(VetchFillMedium(vetch, vetch->progress.time, 0, &medium));
-  PetscCall(VetchRaysImage(borrowed ? borrowed : vetch->rays, &medium, vetch->settings.output.image_direction,
-                           ChoosePixels(vetch->grid), image));
-  PetscCall(VetchRaysDestroy(&borrowed));
+  PetscCall(VetchFillMedium(vetch, rays, (VetchRaysTime){.t = vetch->progress.time, .step = LastStep(vetch)}, &medium));
+  PetscCall(VetchRaysImage(rays, &medium, vetch->settings.output.image_direction, ChoosePixels(vetch->grid), image));
+  PetscCall(vetch->rays ? VetchRaysDropSkins(rays) : VetchRaysDestroy(&rays));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

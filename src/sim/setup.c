@@ -219,7 +219,7 @@ static PetscErrorCode SetUpFresh(Vetch vetch) {
     VetchCheckInput(vetch, ok, &why);
   }
   if (vetch->rays) {
-    PetscCall(VetchTraceClosure(vetch, 0, 0, 0));
+    PetscCall(VetchTraceClosure(vetch, (VetchRaysTime){0}, 0));
     VetchRaysForget(vetch->rays);  // the first step takes the same directions
   }
   PetscCall(VetchRebaseLedger(vetch));

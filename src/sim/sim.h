@@ -286,15 +286,29 @@ PETSC_INTERN PetscErrorCode VetchSettlePotentialEnergy(Vetch vetch, VetchTally *
 // Warns if the last hydro step held up gas whose scale height the mesh does not resolve.
 PETSC_INTERN PetscErrorCode VetchWarnOfUnresolvedAtmosphere(Vetch vetch);
 
+// ---- medium.c ----
+
+// Not collective. Fills these two rows of scratch for a block.
+enum { VETCH_ROW_DENSITY, VETCH_ROW_TEMPERATURE };
+PETSC_INTERN PetscErrorCode VetchLoadGasRows(Vetch vetch, PetscInt block);
+
+// When the rays look at the gas.
+typedef struct {
+  PetscReal t;
+  PetscReal ahead;  // of the present state; may be 0
+  PetscReal step;   // the length of the step that ends at t, on which the skins of opaque bodies depend
+} VetchRaysTime;
+
+// What the rays meet then. It also gives them the skins.
+PETSC_INTERN PetscErrorCode VetchFillMedium(Vetch vetch, VetchRays rays, VetchRaysTime time, VetchRaysMedium *medium);
+
 // ---- light.c ----
 
 // Brings the emission and the direct light to time t, the middle of a step of length dt; dt is 0 outside a step. Bad
 // values on this rank clear *ok.
 PETSC_INTERN PetscErrorCode VetchUpdateSources(Vetch vetch, PetscReal t, PetscReal dt, bool *ok, VetchComplaint *why);
-// Not collective. What the rays meet at time t, which ends a step of length dt from the present state; dt may be 0.
-PETSC_INTERN PetscErrorCode VetchFillMedium(Vetch vetch, PetscReal t, PetscReal dt, VetchRaysMedium *medium);
-// Finds the closure of that medium, with the directions that belong to the counter.
-PETSC_INTERN PetscErrorCode VetchTraceClosure(Vetch vetch, PetscReal t, PetscReal dt, PetscInt64 counter);
+// Finds the closure that the rays give, with the directions that belong to the counter.
+PETSC_INTERN PetscErrorCode VetchTraceClosure(Vetch vetch, VetchRaysTime time, PetscInt64 counter);
 // Not collective. Sets the closure from the moments in each cell; isotropic if it is the rays that will give it.
 PETSC_INTERN PetscErrorCode VetchSetLocalClosure(Vetch vetch);
 // Not collective. Lets the M1 closure follow moments that have changed in a step of dt, or with 0 by other means.
@@ -398,6 +412,11 @@ PETSC_INTERN PetscErrorCode VetchRunConvergenceStudy(Vetch vetch);
 PETSC_INTERN bool VetchSteadyForgetsTemperature(Vetch vetch);
 // Reports an iteration of the search, or with a change of NaN its start, if VetchMonitorProgress() is a monitor.
 PETSC_INTERN PetscErrorCode VetchShowSearch(Vetch vetch, PetscReal change);
+
+// ---- soundness.c ----
+
+// For a state of radiative equilibrium.
+PETSC_INTERN PetscErrorCode VetchWarnIfRaysDisagree(Vetch vetch);
 
 // ---- folder.c, image.c ----
 

@@ -138,9 +138,10 @@ static PetscErrorCode TraceRotations(Vetch vetch, PetscReal dt, PetscInt rotatio
   VetchRaysMedium medium;
 
   PetscFunctionBeginUser;
-  PetscCall(VetchFillMedium(vetch, vetch->progress.time, dt, &medium));
+  PetscCall(VetchFillMedium(vetch, vetch->rays, (VetchRaysTime){vetch->progress.time, dt, dt}, &medium));
   VetchRaysForget(vetch->rays);
   for (PetscInt i = 0; i < rotations; i++) PetscCall(VetchRaysTrace(vetch->rays, &medium, i, vetch->closure));
+  PetscCall(VetchRaysDropSkins(vetch->rays));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -307,5 +308,6 @@ PetscErrorCode VetchSolveSteady(Vetch vetch) {
   PetscCall(error);
   PetscCall(VetchNoteImbalance(vetch));
   PetscCall(VetchWarnOffTable(vetch));
+  PetscCall(VetchWarnIfRaysDisagree(vetch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -17,6 +17,7 @@ static PetscErrorCode RecordCounts(Vetch vetch, VetchRecord *summary) {
   PetscCall(VetchRecordSetInteger(summary, progress->linear_iterations, "linear_iterations"));
   PetscCall(VetchRecordSetInteger(summary, progress->balanced_steps, "balanced_steps"));
   PetscCall(VetchRecordSetReal(summary, progress->imbalance, "imbalance"));
+  if (vetch->solved) PetscCall(VetchRecordSetReal(summary, vetch->report.luminosity, "luminosity"));
   if (vetch->steady_iterations)
     PetscCall(VetchRecordSetInteger(summary, vetch->steady_iterations, "steady_iterations"));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -40,6 +40,7 @@ enum {
   RESPONSE,                      // how the excess changes with the scaling factor
   SOURCES,                       // what they gave
   FLOW,                          // through the edge, from the sources, and between the light and the gas
+  ESCAPED,                       // through the edge, less what came in
   LIGHT,                         // the radiation's energy
   OLD_LIGHT,                     // the same at the step's start
   TIED_GAS,                      // the gas's internal energy, as far as it follows the light
@@ -144,6 +145,7 @@ static void SumBalance(const VetchSystem *sys, const VetchStepArrays *arrays, Pe
   own[EXCESS] -= sys->edge_integral.net;
   own[RESPONSE] += sys->edge_integral.leaking;
   own[FLOW] += sys->edge_integral.gross;
+  own[ESCAPED] = -sys->edge_integral.net;
 }
 
 // A tiny error in tightly coupled light can be a great imbalance, since the gas multiplies it. So the excess is the
@@ -167,6 +169,20 @@ static Correction CorrectionFor(const VetchSystem *sys, const PetscReal sums[SUM
   for (int k = 0; k < 3 && ConservesMomentum(sys) && sums[LIGHT] > 0; k++)
     correction.push[k] = -(sums[PUSH_EXCESS + k] + correction.rescale * sums[LIGHT_PUSH + k]) / sums[LIGHT];
   return correction;
+}
+
+// What the marshak and flux faces send in, erg/s.
+static PetscReal GivenPower(const VetchSystem *sys) {
+  const VetchMeshSpec   *spec = &sys->grid->spec;
+  const VetchBoundaries *boundaries = &sys->model->boundaries;
+  PetscReal              power = 0;
+  for (int face = 0; face < 2 * spec->dim; face++) {
+    const int u = VetchTangent(face / 2, 0), v = VetchTangent(face / 2, 1);
+    if (boundaries->type[face] != VETCH_BC_MARSHAK && boundaries->type[face] != VETCH_BC_FLUX) continue;
+    power +=
+        VetchMax(boundaries->flux[face], 0) * (spec->upper[u] - spec->lower[u]) * (spec->upper[v] - spec->lower[v]);
+  }
+  return power;
 }
 
 // Blames the cell whose light changed most.
@@ -202,6 +218,7 @@ PetscErrorCode VetchSystemFinishStep(VetchSystem *sys, Vec unknowns, VetchTally 
   const PetscReal flow = VetchMax(sums[LIGHT], sums[OLD_LIGHT]) + sums[FLOW];
   const bool      drained = forgiven > report->tolerance * flow;
   report->imbalance = VetchImbalance(sums[EXCESS] - sums[ROUNDING], flow, sums[TIED_GAS]);
+  report->luminosity = sums[ESCAPED] / sys->step->dt + GivenPower(sys);
   const Correction correction = CorrectionFor(sys, sums, report);
   PetscCall(PetscInfo(sys->dm, "The imbalance is %g, and the radiation is scaled by 1 + %g\n",
                       (double)report->imbalance, (double)correction.rescale));

@@ -14,8 +14,8 @@
 
 #include "mesh/aligned.h"
 #include "mesh/halo.h"
-#include "physics/exchange.h"
 #include "physics/flux.h"
+#include "physics/skin.h"
 #include "radiation/pc/block_levels.h"
 #include "radiation/pc/stencil.h"
 #include "radiation/transport/transport.h"
@@ -196,19 +196,17 @@ static inline PetscReal VetchWorkAt(const PetscReal cells[], const PetscReal for
          cells[VETCH_CELL_INERTIA * n + i] * VetchDotAt(force, force, n, i);
 }
 
-// Of the energy that gas absorbs in a stage, the shares that it keeps and gives back. The two sum to 1.
-typedef struct {
-  PetscReal diagonal;  // of the gas row, kept positive where the opacity rises steeply
-  PetscReal kept, returned;
-} VetchResponse;
-
-static inline PetscReal VetchLimitedSlope(PetscReal shift, PetscReal cooling_slope) {
-  return VetchMax(cooling_slope, -0.75 * shift);
-}
-
-static inline VetchResponse VetchResponseOf(PetscReal shift, PetscReal cooling_slope) {
-  const PetscReal slope = VetchLimitedSlope(shift, cooling_slope), diagonal = shift + slope, inverse = 1 / diagonal;
-  return (VetchResponse){diagonal, shift * inverse, slope * inverse};
+// Of a cell at the point, over the whole step, and without its skin.
+VETCH_INLINE VetchSkinGas VetchSkinGasAt(const VetchSystem *sys, PetscInt b, PetscInt i) {
+  const PetscInt   n = sys->grid->block_cells;
+  const PetscReal *cells = VetchCells(sys, b, 0);
+  return VetchSkinGasOf(
+      sys->model->eos, (VetchSkinState){.density = cells[VETCH_CELL_DENSITY * n + i],
+                                        .internal = cells[VETCH_CELL_GAS * n + i],
+                                        .absorption = sys->point.absorption[b * n + i],
+                                        .extinction = sys->point.extinction[b * n + i] / cells[VETCH_CELL_SKIN * n + i],
+                                        .width = sys->grid->blocks[b].dx[0],
+                                        .span = VETCH_C * sys->step->dt});
 }
 
 static inline VetchResponse VetchResponseAt(const PetscReal cells[], PetscInt n, PetscInt i) {
@@ -288,7 +286,7 @@ PETSC_INTERN PetscErrorCode VetchSystemBeginStep(VetchSystem *sys, const VetchRa
                                                  Vec unknowns);
 PETSC_INTERN PetscErrorCode VetchSystemRelease(VetchSystem *sys);
 
-// surface_opacity.c
+// skin.c
 PETSC_INTERN PetscErrorCode VetchSystemSetSkin(VetchSystem *sys);
 
 // starlit.c

@@ -1,0 +1,157 @@
+// The inner corners of a staircase have no open face, but rays leave them diagonally, and would carry off the light of
+// the interior. So the surface is spread along itself, by one cell for each of its dimensions, and those cells borrow
+// their neighbours' light. The steps themselves take that mean too, since they are not features of the body.
+#include "rays/survey_impl.h"
+
+// In thinner cells, much of the light that leaves a corner for a step shows through it, and must stay as it is.
+static const PetscReal least_corner_depth = 2;
+// A wall is thin once this share of the openings around a cell have one opposite to them. A borrowed side then has the
+// second weight beside the cell's own.
+static const PetscReal thin_wall_share = 1e-3, last_resort = 1e-10;
+
+typedef struct {
+  PetscReal field[VETCH_SURVEY_SURFACE_FIELDS];
+  PetscReal opening;  // of all sides
+} Surface;
+
+// Averages a cell's surface with its neighbours'. An opening spreads only along its own face.
+static Surface Spread(VetchSurvey survey, PetscInt at) {
+  const int        dim = survey->grid->spec.dim;
+  const PetscInt   size = survey->surface.shape.size;
+  const PetscReal *own = VetchTiled(&survey->surface, 0) + at;
+  Surface          spread = {.opening = 0};
+
+  for (int face = -1; face < 2 * dim; face++) {
+    const PetscReal *from = face < 0 ? own : own + VetchSurveyOutward(survey, face), share = (face < 0 ? 1 : 0.5) / dim;
+    PetscReal        weight = 0;
+    for (int side = 0; side < 2 * dim; side++) {
+      if (face >= 0 && side / 2 == face / 2) continue;
+      spread.field[VETCH_SURVEY_OPENING + side] += share * from[(VETCH_SURVEY_OPENING + side) * size];
+      spread.field[VETCH_SURVEY_GLOW + side] += share * from[(VETCH_SURVEY_GLOW + side) * size];
+      weight += share * from[(VETCH_SURVEY_OPENING + side) * size];
+    }
+    for (int field = VETCH_SURVEY_FRONT; field < VETCH_SURVEY_SURFACE_FIELDS; field++)
+      spread.field[field] += weight * from[field * size];
+    spread.opening += weight;
+  }
+  for (int field = VETCH_SURVEY_FRONT; field < VETCH_SURVEY_SURFACE_FIELDS && spread.opening > 0; field++)
+    spread.field[field] /= spread.opening;
+  return spread;
+}
+
+static void GatherSurface(VetchSurvey survey, PetscInt b) {
+  const PetscInt size = survey->surface.shape.size;
+  PetscReal *restrict sum = survey->all_openings;
+  VetchTiledFieldGather(&survey->surface, survey->surface_array, b);
+  for (PetscInt i = 0; i < size; i++) {
+    sum[i] = 0;
+    for (int side = 0; side < 6; side++) sum[i] += survey->surface.tile[(VETCH_SURVEY_OPENING + side) * size + i];
+  }
+}
+
+// Once the block's surface is gathered.
+static inline bool IsNearSurface(VetchSurvey survey, PetscInt at) {
+  const PetscReal *opening = survey->all_openings + survey->surface.shape.first + at;
+  PetscReal        sum = opening[0];
+  for (int face = 0; face < 2 * survey->grid->spec.dim; face++) sum += opening[VetchSurveyOutward(survey, face)];
+  return sum > 0;
+}
+
+// Collective. Replaces the surface, which must have been exchanged, by its mean.
+static PetscErrorCode SpreadAll(VetchSurvey survey) {
+  const VetchGrid *grid = survey->grid;
+  const size_t     n = grid->block_cells;
+  PetscReal       *result;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscCalloc1(VETCH_SURVEY_SURFACE_FIELDS * n * grid->num_blocks, &result));
+  for (PetscInt b = 0; b < grid->num_blocks; b++) {
+    GatherSurface(survey, b);
+    VETCH_FOR_CELLS(cell, grid->spec.block) {
+      if (!IsNearSurface(survey, VetchSurveyTileIndex(survey, cell))) continue;
+      const Surface spread = Spread(survey, VetchSurveyTileIndex(survey, cell));
+      PetscReal    *fields = result + VetchSurveyOffset(survey, VETCH_SURVEY_SURFACE_FIELDS, b, cell);
+      for (int field = 0; field < VETCH_SURVEY_SURFACE_FIELDS; field++) fields[field * n] = spread.field[field];
+    }
+  }
+  PetscCall(PetscFree(survey->surface_array));
+  survey->surface_array = result;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// The openings that have one opposite to them, over all. Such a surface is a wall so thin that both its sides are near.
+static PetscReal Thinness(const Surface *surface) {
+  const PetscReal *opening = surface->field + VETCH_SURVEY_OPENING;
+  PetscReal        opposed = 0;
+  for (int face = 0; face < 6; face += 2) opposed += VetchMin(opening[face], opening[face + 1]);
+  return VetchMin(opposed / (thin_wall_share * surface->opening), 1);
+}
+
+// From 0 on a flat surface, which keeps its shadows sharp, to 1 on a staircase.
+static PetscReal Steppedness(const Surface *surface) {
+  PetscReal widest = 0;
+  for (int face = 0; face < 6; face++) widest = VetchMax(widest, surface->field[VETCH_SURVEY_OPENING + face]);
+  return VetchClamp(2 * (surface->opening - widest) / widest, 0, 1);
+}
+
+// A side that is less open than those around it borrows the difference. One side of a thin wall may be any number of
+// times brighter than the other. There no sides are mixed, and a borrowed one serves only rays that face none of the
+// cell's own.
+static void Borrow(const Surface *around, PetscReal depth, PetscReal front_depth, VetchSkinCell *cell) {
+  const PetscReal  doubt = exp(-VetchMin(depth - least_corner_depth, 100)), reach = 1 - doubt;
+  const PetscReal  covered = doubt + reach * VetchCovered(depth, front_depth), thick = 1 - Thinness(around);
+  const PetscReal  smoothing = thick * reach * Steppedness(around), gradient = around->field[VETCH_SURVEY_GRADIENT];
+  PetscReal        mean_glow = 0;
+  VetchSkinProfile profile[6] = {{0}};
+  for (int face = 0; face < 6; face++) mean_glow += around->field[VETCH_SURVEY_GLOW + face] / around->opening;
+  for (int face = 0; face < 6; face++) {
+    VetchSkinSide  *side = &cell->side[face];
+    const PetscReal near = around->field[VETCH_SURVEY_OPENING + face];
+    const PetscReal borrowed = VetchMax(thick, last_resort) * reach * VetchMax(near - side->opening, 0);
+    const PetscReal opening = side->opening + borrowed;
+    if (opening == 0) continue;
+    const PetscReal own = side->opening / opening, kept = own * (1 - smoothing);
+    const PetscReal glow = around->field[VETCH_SURVEY_GLOW + face] / near;
+    const PetscReal edge = glow + thick * (mean_glow - glow) - VETCH_PHOTOSPHERE * gradient;
+    profile[face].edge = kept * side->edge * cell->brightness + (1 - kept) * edge;
+    profile[face].gradient = kept * side->gradient * cell->brightness + (1 - kept) * gradient;
+    side->covered = (float)(own * side->covered + (1 - own) * covered);
+    side->opening = (float)opening;
+  }
+  VetchSurveyStoreProfiles(profile, cell);
+}
+
+static PetscErrorCode PackWithCorners(VetchSurvey survey, PetscInt b, VetchSkin *skin) {
+  const VetchGrid     *grid = survey->grid;
+  const PetscReal      width = grid->blocks[b].dx[0];
+  const VetchSkinCell *next = survey->exposed[b].cells, *end = next + survey->exposed[b].count;
+  int                  count = 0;
+
+  PetscFunctionBeginUser;
+  GatherSurface(survey, b);
+  VETCH_FOR_CELLS(cell, grid->spec.block) {
+    const bool      exposed = next < end && !memcmp(next->cell, cell, sizeof cell);
+    const PetscInt  at = VetchSurveyTileIndex(survey, cell);
+    const PetscReal depth = width * survey->input->extinction[VetchSurveyOffset(survey, 1, b, cell)];
+    if (exposed) survey->found[count++] = *next++;
+    if (depth <= least_corner_depth * (1 + FLT_EPSILON) || !IsNearSurface(survey, at)) continue;
+    const Surface   around = Spread(survey, at);
+    const PetscReal front_depth = width * around.field[VETCH_SURVEY_FRONT];
+    if (around.opening < VETCH_LEAST_OPENING || VetchCovered(depth, front_depth) >= 1) continue;
+    if (!exposed) survey->found[count++] = (VetchSkinCell){.cell = {cell[0], cell[1], cell[2]}};
+    Borrow(&around, depth, front_depth, &survey->found[count - 1]);
+  }
+  PetscCall(VetchSkinPack(&grid->spec, &grid->blocks[b], count, survey->found, skin));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VetchSurveyAddCorners(VetchSurvey survey, VetchSkin skins[]) {
+  PetscFunctionBeginUser;
+  PetscCall(VetchHaloExchange(survey->surface.halo, survey->surface_array));
+  if (survey->grid->spec.dim == 3) {
+    PetscCall(SpreadAll(survey));
+    PetscCall(VetchHaloExchange(survey->surface.halo, survey->surface_array));
+  }
+  for (PetscInt b = 0; b < survey->grid->num_blocks; b++) PetscCall(PackWithCorners(survey, b, &skins[b]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
