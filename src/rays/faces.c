@@ -24,11 +24,10 @@ void VetchFaceRestrict(const VetchMeshSpec *spec, int axis, int quarter, int cou
 }
 
 // By how much the upper half of a coarse cell exceeds it. The cell is number i of n in a row of this stride. The slope
-// is limited, since a neighbour inside an opaque body may be any number of times brighter. At the row's ends it is half
-// of the one difference that there is, within the cell's own value.
+// is limited, since a neighbour inside an opaque body may be any number of times brighter.
 static inline PetscReal HalfCellRise(const PetscReal *light, int stride, int i, int n) {
-  const PetscReal below = i > 0 ? light[0] - light[-stride] : 0, above = i < n - 1 ? light[stride] - light[0] : 0;
-  if (i == 0 || i == n - 1) return VetchClamp(below + above, -light[0], light[0]) / 8;
+  if (i == 0 || i == n - 1) return 0;
+  const PetscReal below = light[0] - light[-stride], above = light[stride] - light[0];
   return VetchMinmod((below + above) / 8, VetchMinmod(below, above) / 2);
 }
 
@@ -42,9 +41,8 @@ void VetchFaceProlong(const VetchMeshSpec *spec, int axis, int quarter, int coun
       const int u = quarter % 2 * nu + i;
       for (int at = 0; at < count * cells; at += cells) {
         const PetscReal *light = coarse + at + u / 2 + v / 2 * nu;
-        fine[at + i + j * nu] = VetchMax(light[0] + (2 * (u % 2) - 1) * HalfCellRise(light, 1, u / 2, nu) +
-                                             (2 * (v % 2) - 1) * HalfCellRise(light, nu, v / 2, nv),
-                                         0);
+        fine[at + i + j * nu] = light[0] + (2 * (u % 2) - 1) * HalfCellRise(light, 1, u / 2, nu) +
+                                (2 * (v % 2) - 1) * HalfCellRise(light, nu, v / 2, nv);
       }
     }
   }

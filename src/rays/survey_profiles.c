@@ -19,6 +19,11 @@ typedef struct {
   PetscReal         heating, lean[3];  // by the point sources, over c
 } Site;
 
+static bool FacesEdge(const Site *site, int face) {
+  return VetchFaceKindFor(site->block, face, site->survey->periodic) == VETCH_FACE_BOUNDARY &&
+         VetchTouchesFace(&site->survey->grid->spec, site->cell, face);
+}
+
 static Site SiteOf(VetchSurvey survey, PetscInt b, const int cell[3]) {
   const VetchSurveyInput *input = survey->input;
   const size_t            n = survey->grid->block_cells, own = VetchSurveyOffset(survey, 1, b, cell);
@@ -33,10 +38,15 @@ static Site SiteOf(VetchSurvey survey, PetscInt b, const int cell[3]) {
                                   .source = VetchMax(input->emissivity[own], 0) / (VETCH_C * input->extinction[own])};
 
   for (int side = 0; side < faces; side++) {
-    const PetscReal *opening = VetchTiled(&survey->surface, VETCH_SURVEY_OPENING + side) + site.at;
-    PetscReal        around = 0;
-    for (int face = 0; face < faces; face++) around += opening[VetchSurveyOutward(survey, face)];
-    site.area[side] = (opening[0] + neighbor_weight * around) / site.block->dx[side / 2];
+    PetscReal around = 0;
+    for (int face = 0; face < faces; face++) {
+      const bool mirrored =
+          face / 2 == side / 2 && FacesEdge(&site, face) && survey->boundaries->type[face] == VETCH_BC_REFLECT;
+      around += VetchTiled(&survey->surface,
+                           VETCH_SURVEY_OPENING + (side ^ mirrored))[site.at + VetchSurveyOutward(survey, face)];
+    }
+    const PetscReal opening = VetchTiled(&survey->surface, VETCH_SURVEY_OPENING + side)[site.at];
+    site.area[side] = (opening + neighbor_weight * around) / site.block->dx[side / 2];
   }
   if (!input->direct) return site;
   site.heating =
@@ -66,9 +76,7 @@ static PetscReal FindNormal(const PetscReal area[6], int face, PetscReal normal[
 // the two are averaged where the light is nearly isotropic.
 static PetscReal FindIrradiation(const Site *site, int face, const PetscReal normal[3], PetscReal starlight) {
   const VetchSurvey survey = site->survey;
-  if (site->block->face[face].on_edge && VetchTouchesFace(&survey->grid->spec, site->cell, face) &&
-      !survey->periodic[face / 2])
-    return VetchLightFromSpace(survey->boundaries, face);
+  if (FacesEdge(site, face)) return VetchLightFromSpace(survey->boundaries, face);
 
   const VetchTiledField *closure = &survey->closure, *radiation = &survey->radiation;
   const PetscInt         front = site->at + VetchSurveyOutward(survey, face);
