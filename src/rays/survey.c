@@ -127,8 +127,6 @@ static PetscErrorCode FindOpenings(VetchSurvey survey, PetscInt b) {
       if (side.opening < VETCH_LEAST_OPENING) continue;
       if (!found) *(found = &survey->found[exposed->count++]) = (VetchSkinCell){.cell = {cell[0], cell[1], cell[2]}};
       found->side[face] = side;
-      survey->surface_array[VetchSurveyOffset(survey, VETCH_SURVEY_SURFACE_FIELDS, b, cell) +
-                            (size_t)(VETCH_SURVEY_OPENING + face) * grid->block_cells] = side.opening;
     }
   }
   PetscCall(PetscMalloc1(exposed->count, &exposed->cells));
@@ -144,7 +142,6 @@ static PetscErrorCode FindExposed(VetchSurvey survey) {
   for (PetscInt b = 0; b < blocks; b++) FillGas(survey, b);
   PetscCall(VetchHaloExchange(survey->gas.halo, survey->gas_array));
   for (PetscInt b = 0; b < blocks; b++) PetscCall(FindOpenings(survey, b));
-  PetscCall(VetchHaloExchange(survey->surface.halo, survey->surface_array));
   PetscCall(VetchHaloExchange(survey->radiation.halo, survey->input->radiation));
   PetscCall(VetchHaloExchange(survey->closure.halo, survey->input->closure));
   for (PetscInt b = 0; b < blocks; b++)

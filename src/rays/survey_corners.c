@@ -100,7 +100,8 @@ static PetscReal Steppedness(const Surface *surface) {
 static void Borrow(const Surface *around, PetscReal depth, PetscReal front_depth, VetchSkinCell *cell) {
   const PetscReal  doubt = exp(-VetchMin(depth - least_corner_depth, 100)), reach = 1 - doubt;
   const PetscReal  covered = doubt + reach * VetchCovered(depth, front_depth), thick = 1 - Thinness(around);
-  const PetscReal  smoothing = thick * reach * Steppedness(around), gradient = around->field[VETCH_SURVEY_GRADIENT];
+  const PetscReal  smoothing = thick * reach * Steppedness(around), slant = 1 / around->field[VETCH_SURVEY_TRUE_SHARE];
+  const PetscReal  gradient = slant * around->field[VETCH_SURVEY_GRADIENT];
   PetscReal        mean_glow = 0;
   VetchSkinProfile profile[6] = {{0}};
   for (int face = 0; face < 6; face++) mean_glow += around->field[VETCH_SURVEY_GLOW + face] / around->opening;
@@ -112,7 +113,7 @@ static void Borrow(const Surface *around, PetscReal depth, PetscReal front_depth
     if (opening == 0) continue;
     const PetscReal own = side->opening / opening, kept = own * (1 - smoothing);
     const PetscReal glow = around->field[VETCH_SURVEY_GLOW + face] / near;
-    const PetscReal edge = glow + thick * (mean_glow - glow) - VETCH_PHOTOSPHERE * gradient;
+    const PetscReal edge = slant * (glow + thick * (mean_glow - glow)) - VETCH_PHOTOSPHERE * gradient;
     profile[face].edge = kept * side->edge * cell->brightness + (1 - kept) * edge;
     profile[face].gradient = kept * side->gradient * cell->brightness + (1 - kept) * gradient;
     side->covered = (float)(own * side->covered + (1 - own) * covered);

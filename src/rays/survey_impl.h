@@ -17,12 +17,14 @@ typedef enum {
   VETCH_SURVEY_GAS_FIELDS
 } VetchSurveyGasField;
 
-// What a cell tells its neighbours of its surface. The last two are means over all its sides.
+// What a cell tells its neighbours of its surface. Its light is weighted by the true area, so that means keep its sum.
 typedef enum {
   VETCH_SURVEY_OPENING,                          // of each side
-  VETCH_SURVEY_GLOW = VETCH_SURVEY_OPENING + 6,  // its mean emergent intensity, times its opening
-  VETCH_SURVEY_FRONT = VETCH_SURVEY_GLOW + 6,    // the extinction of the gas in front
-  VETCH_SURVEY_GRADIENT,
+  VETCH_SURVEY_GLOW = VETCH_SURVEY_OPENING + 6,  // of each side: its mean emergent intensity, opening and true share
+  // The rest are means over the sides.
+  VETCH_SURVEY_FRONT = VETCH_SURVEY_GLOW + 6,  // the extinction of the gas in front
+  VETCH_SURVEY_TRUE_SHARE,                     // the surface's area over that of its faces
+  VETCH_SURVEY_GRADIENT,                       // times that share
   VETCH_SURVEY_SURFACE_FIELDS
 } VetchSurveySurfaceField;
 
@@ -70,7 +72,8 @@ static inline size_t VetchSurveyOffset(VetchSurvey survey, int num_fields, Petsc
 PETSC_INTERN void VetchSurveyGatherGas(VetchSurvey survey, PetscInt block);
 
 // survey_profiles.c
-// Gives a block's exposed cells their light, once the gas, the openings, the radiation and the closure are exchanged.
+// Gives a block's exposed cells their light, and fills their surface, once the gas, the radiation and the closure are
+// exchanged.
 PETSC_INTERN void VetchSurveyFindProfiles(VetchSurvey survey, PetscInt block);
 // Sets a cell's brightness, and the profiles of its sides as ratios to that.
 PETSC_INTERN void VetchSurveyStoreProfiles(const VetchSkinProfile profile[6], VetchSkinCell *cell);

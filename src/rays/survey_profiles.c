@@ -3,32 +3,21 @@
 #include "rays/rays.h"
 #include "rays/survey_impl.h"
 
-// In the area of a surface, the weight of each neighbour's openings beside the cell's own. With none, a staircase would
-// count 5 to 8% too large. With much more, the corners of small bodies would be rounded off.
-static const PetscReal neighbor_weight = 1. / 8;
-
 // An exposed cell.
 typedef struct {
   VetchSurvey       survey;
   const VetchBlock *block;
   const int        *cell;
-  PetscInt          at;       // in the tiles
-  PetscReal         area[6];  // of each side's open faces in and around it, which are as the normal's components
+  PetscInt          at;  // in the tiles
   VetchSkinGas      gas;
   PetscReal         source;            // its source function
   PetscReal         heating, lean[3];  // by the point sources, over c
 } Site;
 
-static bool FacesEdge(const Site *site, int face) {
-  return VetchFaceKindFor(site->block, face, site->survey->periodic) == VETCH_FACE_BOUNDARY &&
-         VetchTouchesFace(&site->survey->grid->spec, site->cell, face);
-}
-
 static Site SiteOf(VetchSurvey survey, PetscInt b, const int cell[3]) {
   const VetchSurveyInput *input = survey->input;
   const size_t            n = survey->grid->block_cells, own = VetchSurveyOffset(survey, 1, b, cell);
   const PetscReal        *response = input->response + VetchSurveyOffset(survey, VETCH_RESPONSE_FIELDS, b, cell);
-  const int               faces = 2 * survey->grid->spec.dim;
   Site                    site = {.survey = survey,
                                   .block = &survey->grid->blocks[b],
                                   .cell = cell,
@@ -37,17 +26,6 @@ static Site SiteOf(VetchSurvey survey, PetscInt b, const int cell[3]) {
                                           response[VETCH_RESPONSE_CAPACITY * n]},
                                   .source = VetchMax(input->emissivity[own], 0) / (VETCH_C * input->extinction[own])};
 
-  for (int side = 0; side < faces; side++) {
-    PetscReal around = 0;
-    for (int face = 0; face < faces; face++) {
-      const bool mirrored =
-          face / 2 == side / 2 && FacesEdge(&site, face) && survey->boundaries->type[face] == VETCH_BC_REFLECT;
-      around += VetchTiled(&survey->surface,
-                           VETCH_SURVEY_OPENING + (side ^ mirrored))[site.at + VetchSurveyOutward(survey, face)];
-    }
-    const PetscReal opening = VetchTiled(&survey->surface, VETCH_SURVEY_OPENING + side)[site.at];
-    site.area[side] = (opening + neighbor_weight * around) / site.block->dx[side / 2];
-  }
   if (!input->direct) return site;
   site.heating =
       input->direct[VetchSurveyOffset(survey, VETCH_RATE_FIELDS, b, cell) + VETCH_RATE_HEATING * n] / VETCH_C;
@@ -56,12 +34,14 @@ static Site SiteOf(VetchSurvey survey, PetscInt b, const int cell[3]) {
   return site;
 }
 
-// The unit normal of the surface that a face belongs to. Returns the faces' area over the surface's.
-static PetscReal FindNormal(const PetscReal area[6], int face, PetscReal normal[3]) {
+// The unit normal of the surface that a face belongs to, whose components are as the areas of the cell's open faces.
+// Returns the faces' area over the surface's.
+static PetscReal FindNormal(const VetchSkinCell *cell, const PetscReal width[3], int face, PetscReal normal[3]) {
   PetscReal sum = 0, squares = 0, normal_squares = 0;
   for (int axis = 0; axis < 3; axis++) {
-    const PetscReal lower = area[2 * axis], upper = area[2 * axis + 1];
-    const PetscReal facing = axis == face / 2 ? area[face] : VetchMax(lower, upper);
+    const PetscReal lower = cell->side[2 * axis].opening / width[axis],
+                    upper = cell->side[2 * axis + 1].opening / width[axis];
+    const PetscReal facing = axis == face / 2 ? cell->side[face].opening / width[axis] : VetchMax(lower, upper);
     normal[axis] = axis == face / 2 ? (2 * (face % 2) - 1) * facing : upper - lower;
     sum += facing;
     squares += facing * facing;
@@ -76,7 +56,9 @@ static PetscReal FindNormal(const PetscReal area[6], int face, PetscReal normal[
 // the two are averaged where the light is nearly isotropic.
 static PetscReal FindIrradiation(const Site *site, int face, const PetscReal normal[3], PetscReal starlight) {
   const VetchSurvey survey = site->survey;
-  if (FacesEdge(site, face)) return VetchLightFromSpace(survey->boundaries, face);
+  if (VetchFaceKindFor(site->block, face, survey->periodic) == VETCH_FACE_BOUNDARY &&
+      VetchTouchesFace(&survey->grid->spec, site->cell, face))
+    return VetchLightFromSpace(survey->boundaries, face);
 
   const VetchTiledField *closure = &survey->closure, *radiation = &survey->radiation;
   const PetscInt         front = site->at + VetchSurveyOutward(survey, face);
@@ -93,15 +75,13 @@ static PetscReal FindIrradiation(const Site *site, int face, const PetscReal nor
   return VetchIrradiation(energy, flux + ray_share * (drift * energy - flux), factor * energy);
 }
 
-static VetchSkinProfile FindProfile(const Site *site, int face) {
+static VetchSkinProfile FindProfile(const Site *site, int face, const PetscReal normal[3], PetscReal slant) {
   const VetchTiledField *gas = &site->survey->gas;
   const PetscInt         out = VetchSurveyOutward(site->survey, face);
   const VetchSkinRow     extinction = VetchSkinRowAt(VetchTiled(gas, VETCH_SURVEY_EXTINCTION) + site->at, out);
   const VetchSkinRow     light = VetchSkinRowAt(VetchTiled(gas, VETCH_SURVEY_LIGHT) + site->at, out);
   const PetscReal        width = site->block->dx[face / 2], half = width / 2;
-  PetscReal              normal[3];
 
-  const PetscReal slant = FindNormal(site->area, face, normal);
   const PetscReal soaked = VetchSoaked(extinction, light, half, site->gas.capacity, site->heating * width);
   const PetscReal uniform_depth = VetchUniformDepth(VetchThermalDepth(site->gas.destruction), slant);
   const PetscReal skin = VetchSkinFactor(extinction, half, uniform_depth, soaked);
@@ -135,7 +115,6 @@ void VetchSurveyFindProfiles(VetchSurvey survey, PetscInt b) {
   const VetchSkinList *exposed = &survey->exposed[b];
   const size_t         n = survey->grid->block_cells;
 
-  VetchTiledFieldGather(&survey->surface, survey->surface_array, b);
   VetchTiledFieldGather(&survey->radiation, survey->input->radiation, b);
   VetchTiledFieldGather(&survey->closure, survey->input->closure, b);
   VetchSurveyGatherGas(survey, b);
@@ -149,11 +128,15 @@ void VetchSurveyFindProfiles(VetchSurvey survey, PetscInt b) {
     for (int face = 0; face < 6; face++) {
       const PetscReal share = cell->side[face].opening / all;
       if (share == 0) continue;
-      profile[face] = FindProfile(&site, face);
+      PetscReal       normal[3];
+      const PetscReal slant = FindNormal(cell, site.block->dx, face, normal);
+      profile[face] = FindProfile(&site, face, normal, slant);
+      means[(VETCH_SURVEY_OPENING + face) * n] = cell->side[face].opening;
+      means[VETCH_SURVEY_TRUE_SHARE * n] += share / slant;
       means[VETCH_SURVEY_FRONT * n] += share * extinction[VetchSurveyOutward(survey, face)];
       means[(VETCH_SURVEY_GLOW + face) * n] =
-          cell->side[face].opening * (profile[face].edge + VETCH_PHOTOSPHERE * profile[face].gradient);
-      means[VETCH_SURVEY_GRADIENT * n] += share * profile[face].gradient;
+          cell->side[face].opening * (profile[face].edge + VETCH_PHOTOSPHERE * profile[face].gradient) / slant;
+      means[VETCH_SURVEY_GRADIENT * n] += share * profile[face].gradient / slant;
     }
     VetchSurveyStoreProfiles(profile, cell);
   }
