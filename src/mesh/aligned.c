@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #define WORTH_RETURNING (1 << 15)  // bytes; low enough that small tests meet it too
+#define WORTH_MAPPING (1 << 18)
 
 void VetchReturnPages(void *array, size_t bytes) {
   const size_t page = (size_t)sysconf(_SC_PAGESIZE), before = (page - (uintptr_t)array % page) % page;
@@ -22,4 +23,25 @@ PetscErrorCode VetchReturnVecPages(Vec scratch) {
   VetchReturnPages(values, count * sizeof *values);
   PetscCall(VecRestoreArrayWrite(scratch, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VetchSparseArrayCreate(size_t count, VetchSparseArray *array) {
+  const size_t bytes = count * sizeof(PetscReal);
+
+  PetscFunctionBeginUser;
+  *array = (VetchSparseArray){.bytes = bytes};
+  if (bytes < WORTH_MAPPING) {
+    PetscCall(PetscCalloc1(count, &array->values));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  void *memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  PetscCheck(memory != MAP_FAILED, PETSC_COMM_SELF, PETSC_ERR_MEM, "%zu bytes of scratch could not be mapped", bytes);
+  array->values = memory;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void VetchSparseArrayRelease(VetchSparseArray *array) {
+  if (array->bytes < WORTH_MAPPING) (void)PetscFree(array->values);
+  else (void)munmap(array->values, array->bytes);
+  *array = (VetchSparseArray){0};
 }

@@ -31,6 +31,15 @@ static inline PetscErrorCode VetchAlignedMalloc(size_t bytes, void *result) {
 PETSC_INTERN void           VetchReturnPages(void *array, size_t bytes);
 PETSC_INTERN PetscErrorCode VetchReturnVecPages(Vec scratch);
 
+// An array of zeros that takes room only where it is written, and none once it is released.
+typedef struct {
+  PetscReal *values;
+  size_t     bytes;
+} VetchSparseArray;
+
+PETSC_INTERN PetscErrorCode VetchSparseArrayCreate(size_t count, VetchSparseArray *array);
+PETSC_INTERN void           VetchSparseArrayRelease(VetchSparseArray *array);
+
 // Does nothing with NULL.
 static inline PetscErrorCode VetchFree(void *array) {
   unsigned char *memory = array;

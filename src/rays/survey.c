@@ -19,7 +19,8 @@ PetscErrorCode VetchSurveyCreate(DM dm, const VetchBoundaries *boundaries, Vetch
   PetscCall(VetchTiledFieldCreate(dm, VETCH_SURVEY_SURFACE_FIELDS, 1, rule, survey->periodic, &survey->surface));
   PetscCall(VetchTiledFieldCreate(dm, VETCH_RAD_FIELDS, 1, rule, survey->periodic, &survey->radiation));
   PetscCall(VetchTiledFieldCreate(dm, VETCH_CLOSURE_FIELDS, 1, rule, survey->periodic, &survey->closure));
-  PetscCall(PetscMalloc2(survey->grid->block_cells, &survey->found, survey->gas.shape.size, &survey->all_openings));
+  PetscCall(VetchTiledFieldCreate(dm, 1, 1, rule, survey->periodic, &survey->all_openings));
+  PetscCall(PetscMalloc1(survey->grid->block_cells, &survey->found));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -30,26 +31,21 @@ PetscErrorCode VetchSurveyDestroy(VetchSurvey *survey) {
   PetscCall(VetchTiledFieldClear(&(*survey)->surface));
   PetscCall(VetchTiledFieldClear(&(*survey)->radiation));
   PetscCall(VetchTiledFieldClear(&(*survey)->closure));
-  PetscCall(PetscFree2((*survey)->found, (*survey)->all_openings));
+  PetscCall(VetchTiledFieldClear(&(*survey)->all_openings));
+  PetscCall(PetscFree((*survey)->found));
   PetscCall(PetscFree(*survey));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Collective. Whether any cell is deep enough to need a skin.
-static PetscErrorCode FindAnyOpaque(VetchSurvey survey, int *any) {
+// Whether any of a block's cells is deep enough to need a skin.
+static bool HoldsOpaque(VetchSurvey survey, PetscInt b) {
   const VetchGrid *grid = survey->grid;
-
-  PetscFunctionBeginUser;
-  *any = 0;
-  for (PetscInt b = 0; b < grid->num_blocks && !*any; b++) {
-    const PetscReal *extinction = survey->input->extinction + VetchFieldOffset(grid, 1, b, 0);
-    for (int axis = 0; axis < grid->spec.dim; axis++) {
-      const PetscReal least = VETCH_THINNEST_SKIN / grid->blocks[b].dx[axis];
-      for (PetscInt i = 0; i < grid->block_cells; i++) *any |= extinction[i] > least;
-    }
-  }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, any, 1, MPI_INT, MPI_LOR, grid->comm));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscReal *extinction = survey->input->extinction + VetchFieldOffset(grid, 1, b, 0);
+  PetscReal        widest = 0;
+  int              any = 0;
+  for (int axis = 0; axis < grid->spec.dim; axis++) widest = VetchMax(widest, grid->blocks[b].dx[axis]);
+  for (PetscInt i = 0, n = grid->block_cells; i < n; i++) any |= extinction[i] * widest > VETCH_THINNEST_SKIN;
+  return any;
 }
 
 static void FillGas(VetchSurvey survey, PetscInt b) {
@@ -114,6 +110,7 @@ static PetscErrorCode FindOpenings(VetchSurvey survey, PetscInt b) {
   VetchSkinList   *exposed = &survey->exposed[b];
 
   PetscFunctionBeginUser;
+  if (!HoldsOpaque(survey, b)) PetscFunctionReturn(PETSC_SUCCESS);
   VetchSurveyGatherGas(survey, b);
   VETCH_FOR_CELLS(cell, grid->spec.block) {
     const PetscReal *extinction =
@@ -136,9 +133,10 @@ static PetscErrorCode FindOpenings(VetchSurvey survey, PetscInt b) {
 
 static PetscErrorCode FindExposed(VetchSurvey survey) {
   const PetscInt blocks = survey->grid->num_blocks;
+  const size_t   count = VetchFieldOffset(survey->grid, VETCH_SURVEY_GAS_FIELDS, blocks, 0);
 
   PetscFunctionBeginUser;
-  PetscCall(PetscMalloc1((size_t)VETCH_SURVEY_GAS_FIELDS * blocks * survey->grid->block_cells, &survey->gas_array));
+  PetscCall(PetscMalloc1(count, &survey->gas_array));
   for (PetscInt b = 0; b < blocks; b++) FillGas(survey, b);
   PetscCall(VetchHaloExchange(survey->gas.halo, survey->gas_array));
   for (PetscInt b = 0; b < blocks; b++) PetscCall(FindOpenings(survey, b));
@@ -146,25 +144,26 @@ static PetscErrorCode FindExposed(VetchSurvey survey) {
   PetscCall(VetchHaloExchange(survey->closure.halo, survey->input->closure));
   for (PetscInt b = 0; b < blocks; b++)
     if (survey->exposed[b].count) VetchSurveyFindProfiles(survey, b);
+  VetchReturnPages(survey->gas_array, count * sizeof *survey->gas_array);
   PetscCall(PetscFree(survey->gas_array));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode VetchSurveyRun(VetchSurvey survey, const VetchSurveyInput *input, VetchSkin skins[]) {
   const PetscInt blocks = survey->grid->num_blocks;
-  int            any_opaque;
+  int            any_opaque = 0;
 
   PetscFunctionBeginUser;
   survey->input = input;
-  PetscCall(FindAnyOpaque(survey, &any_opaque));
+  for (PetscInt b = 0; b < blocks && !any_opaque; b++) any_opaque = HoldsOpaque(survey, b);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &any_opaque, 1, MPI_INT, MPI_LOR, survey->grid->comm));
   if (!any_opaque) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc1(blocks, &survey->exposed));
-  PetscCall(
-      PetscCalloc1((size_t)VETCH_SURVEY_SURFACE_FIELDS * blocks * survey->grid->block_cells, &survey->surface_array));
+  PetscCall(VetchSurveySurfaceCreate(survey->grid, &survey->surfaces));
   PetscCall(FindExposed(survey));
   PetscCall(VetchSurveyAddCorners(survey, skins));
   for (PetscInt b = 0; b < blocks; b++) PetscCall(PetscFree(survey->exposed[b].cells));
   PetscCall(PetscFree(survey->exposed));
-  PetscCall(PetscFree(survey->surface_array));
+  VetchSurveySurfaceRelease(&survey->surfaces);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

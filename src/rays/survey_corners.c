@@ -39,43 +39,65 @@ static Surface Spread(VetchSurvey survey, PetscInt at) {
   return spread;
 }
 
-static void GatherSurface(VetchSurvey survey, PetscInt b) {
-  const PetscInt size = survey->surface.shape.size;
-  PetscReal *restrict sum = survey->all_openings;
-  VetchTiledFieldGather(&survey->surface, survey->surface_array, b);
-  for (PetscInt i = 0; i < size; i++) {
-    sum[i] = 0;
-    for (int side = 0; side < 6; side++) sum[i] += survey->surface.tile[(VETCH_SURVEY_OPENING + side) * size + i];
-  }
+PetscErrorCode VetchSurveySurfaceCreate(const VetchGrid *grid, VetchSurveySurface *surface) {
+  const size_t cells = (size_t)grid->num_blocks * grid->block_cells;
+
+  PetscFunctionBeginUser;
+  PetscCall(VetchSparseArrayCreate(VETCH_SURVEY_SURFACE_FIELDS * cells, &surface->fields));
+  PetscCall(VetchSparseArrayCreate(cells, &surface->all_openings));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void VetchSurveySurfaceRelease(VetchSurveySurface *surface) {
+  VetchSparseArrayRelease(&surface->fields);
+  VetchSparseArrayRelease(&surface->all_openings);
+}
+
+static PetscErrorCode ExchangeSurface(VetchSurvey survey) {
+  PetscFunctionBeginUser;
+  PetscCall(VetchHaloExchange(survey->surface.halo, survey->surfaces.fields.values));
+  PetscCall(VetchHaloExchange(survey->all_openings.halo, survey->surfaces.all_openings.values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Returns false, and leaves the other fields, if the block's tile has no opening.
+static bool GatherSurface(VetchSurvey survey, PetscInt b) {
+  int any = 0;
+  VetchTiledFieldGather(&survey->all_openings, survey->surfaces.all_openings.values, b);
+  for (PetscInt i = 0, n = survey->all_openings.shape.size; i < n; i++) any |= survey->all_openings.tile[i] > 0;
+  if (any) VetchTiledFieldGather(&survey->surface, survey->surfaces.fields.values, b);
+  return any;
 }
 
 // Once the block's surface is gathered.
 static inline bool IsNearSurface(VetchSurvey survey, PetscInt at) {
-  const PetscReal *opening = survey->all_openings + survey->surface.shape.first + at;
+  const PetscReal *opening = VetchTiled(&survey->all_openings, 0) + at;
   PetscReal        sum = opening[0];
   for (int face = 0; face < 2 * survey->grid->spec.dim; face++) sum += opening[VetchSurveyOutward(survey, face)];
   return sum > 0;
 }
 
-// Collective. Replaces the surface, which must have been exchanged, by its mean.
+// Collective. Replaces the surface by its mean.
 static PetscErrorCode SpreadAll(VetchSurvey survey) {
-  const VetchGrid *grid = survey->grid;
-  const size_t     n = grid->block_cells;
-  PetscReal       *result;
+  const VetchGrid   *grid = survey->grid;
+  VetchSurveySurface result;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscCalloc1(VETCH_SURVEY_SURFACE_FIELDS * n * grid->num_blocks, &result));
+  PetscCall(ExchangeSurface(survey));
+  PetscCall(VetchSurveySurfaceCreate(grid, &result));
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
-    GatherSurface(survey, b);
+    if (!GatherSurface(survey, b)) continue;
     VETCH_FOR_CELLS(cell, grid->spec.block) {
       if (!IsNearSurface(survey, VetchSurveyTileIndex(survey, cell))) continue;
       const Surface spread = Spread(survey, VetchSurveyTileIndex(survey, cell));
-      PetscReal    *fields = result + VetchSurveyOffset(survey, VETCH_SURVEY_SURFACE_FIELDS, b, cell);
-      for (int field = 0; field < VETCH_SURVEY_SURFACE_FIELDS; field++) fields[field * n] = spread.field[field];
+      PetscReal    *fields = result.fields.values + VetchSurveyOffset(survey, VETCH_SURVEY_SURFACE_FIELDS, b, cell);
+      for (int field = 0; field < VETCH_SURVEY_SURFACE_FIELDS; field++)
+        fields[(size_t)field * grid->block_cells] = spread.field[field];
+      result.all_openings.values[VetchSurveyOffset(survey, 1, b, cell)] = spread.opening;
     }
   }
-  PetscCall(PetscFree(survey->surface_array));
-  survey->surface_array = result;
+  VetchSurveySurfaceRelease(&survey->surfaces);
+  survey->surfaces = result;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -129,7 +151,7 @@ static PetscErrorCode PackWithCorners(VetchSurvey survey, PetscInt b, VetchSkin 
   int                  count = 0;
 
   PetscFunctionBeginUser;
-  GatherSurface(survey, b);
+  if (!GatherSurface(survey, b)) PetscFunctionReturn(PETSC_SUCCESS);
   VETCH_FOR_CELLS(cell, grid->spec.block) {
     const bool      exposed = next < end && !memcmp(next->cell, cell, sizeof cell);
     const PetscInt  at = VetchSurveyTileIndex(survey, cell);
@@ -148,11 +170,8 @@ static PetscErrorCode PackWithCorners(VetchSurvey survey, PetscInt b, VetchSkin 
 
 PetscErrorCode VetchSurveyAddCorners(VetchSurvey survey, VetchSkin skins[]) {
   PetscFunctionBeginUser;
-  PetscCall(VetchHaloExchange(survey->surface.halo, survey->surface_array));
-  if (survey->grid->spec.dim == 3) {
-    PetscCall(SpreadAll(survey));
-    PetscCall(VetchHaloExchange(survey->surface.halo, survey->surface_array));
-  }
+  if (survey->grid->spec.dim == 3) PetscCall(SpreadAll(survey));
+  PetscCall(ExchangeSurface(survey));
   for (PetscInt b = 0; b < survey->grid->num_blocks; b++) PetscCall(PackWithCorners(survey, b, &skins[b]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,6 +2,7 @@
 #ifndef VETCH_RAYS_SURVEY_IMPL_H
 #define VETCH_RAYS_SURVEY_IMPL_H
 
+#include "mesh/aligned.h"
 #include "mesh/tiled.h"
 #include "physics/fields.h"
 #include "physics/skin.h"
@@ -28,6 +29,11 @@ typedef enum {
   VETCH_SURVEY_SURFACE_FIELDS
 } VetchSurveySurfaceField;
 
+// Those fields, and the sum of the openings, by which the blocks that lie far from any surface are passed over.
+typedef struct {
+  VetchSparseArray fields, all_openings;
+} VetchSurveySurface;
+
 // Cells of one block, in its order.
 typedef struct {
   int            count;
@@ -38,12 +44,12 @@ struct _n_VetchSurvey {
   const VetchGrid       *grid;
   const VetchBoundaries *boundaries;
   PetscBool              periodic[3];
-  VetchTiledField        gas, surface, radiation, closure;
-  VetchSkinCell         *found;         // room for a block
-  PetscReal             *all_openings;  // a tile of their sum over the sides
+  VetchTiledField        gas, surface, all_openings, radiation, closure;
+  VetchSkinCell         *found;  // room for a block
   // These belong to the present run.
   const VetchSurveyInput *input;
-  PetscReal              *gas_array, *surface_array;
+  PetscReal              *gas_array;
+  VetchSurveySurface      surfaces;
   VetchSkinList          *exposed;  // per block
 };
 
@@ -79,6 +85,8 @@ PETSC_INTERN void VetchSurveyFindProfiles(VetchSurvey survey, PetscInt block);
 PETSC_INTERN void VetchSurveyStoreProfiles(const VetchSkinProfile profile[6], VetchSkinCell *cell);
 
 // survey_corners.c
+PETSC_INTERN PetscErrorCode VetchSurveySurfaceCreate(const VetchGrid *grid, VetchSurveySurface *surface);
+PETSC_INTERN void           VetchSurveySurfaceRelease(VetchSurveySurface *surface);
 // Collective. Packs the skins, with the cells that rays leave diagonally.
 PETSC_INTERN PetscErrorCode VetchSurveyAddCorners(VetchSurvey survey, VetchSkin skins[]);
 

@@ -121,10 +121,12 @@ void VetchSurveyFindProfiles(VetchSurvey survey, PetscInt b) {
   for (VetchSkinCell *cell = exposed->cells; cell < exposed->cells + exposed->count; cell++) {
     const Site       site = SiteOf(survey, b, cell->cell);
     const PetscReal *extinction = VetchTiled(&survey->gas, VETCH_SURVEY_EXTINCTION) + site.at;
-    PetscReal *means = survey->surface_array + VetchSurveyOffset(survey, VETCH_SURVEY_SURFACE_FIELDS, b, cell->cell);
-    PetscReal  all = 0;
+    PetscReal       *means =
+        survey->surfaces.fields.values + VetchSurveyOffset(survey, VETCH_SURVEY_SURFACE_FIELDS, b, cell->cell);
+    PetscReal        all = 0;
     VetchSkinProfile profile[6] = {{0}};
     for (int face = 0; face < 6; face++) all += cell->side[face].opening;
+    survey->surfaces.all_openings.values[VetchSurveyOffset(survey, 1, b, cell->cell)] = all;
     for (int face = 0; face < 6; face++) {
       const PetscReal share = cell->side[face].opening / all;
       if (share == 0) continue;

@@ -1,6 +1,7 @@
 // The gas as the diffuse rays meet it: what it removes, what it emits, and how its surfaces answer the light.
 #include <float.h>
 
+#include "mesh/aligned.h"
 #include "physics/skin.h"
 #include "sim/sim.h"
 
@@ -123,6 +124,7 @@ PetscErrorCode VetchFillMedium(Vetch vetch, VetchRays rays, VetchRaysTime time, 
   PetscCall(VetchMeshCreateVector(vetch->dm, VETCH_RESPONSE_FIELDS, &skins.response));
   PetscCall(FillGas(vetch, time, medium, skins.response));
   PetscCall(VetchRaysFindSkins(rays, medium, &skins));
+  PetscCall(VetchReturnVecPages(skins.response));
   PetscCall(VecDestroy(&skins.response));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
