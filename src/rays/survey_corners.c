@@ -22,7 +22,8 @@ static Surface Spread(VetchSurvey survey, PetscInt at) {
   Surface          spread = {.opening = 0};
 
   for (int face = -1; face < 2 * dim; face++) {
-    const PetscReal *from = face < 0 ? own : own + VetchSurveyOutward(survey, face), share = (face < 0 ? 1 : 0.5) / dim;
+    const PetscInt   offset = face < 0 ? 0 : VetchSurveyOutward(survey, face);
+    const PetscReal *from = own + offset, share = (face < 0 ? 1 : 0.5) / dim;
     PetscReal        weight = 0;
     for (int side = 0; side < 2 * dim; side++) {
       if (face >= 0 && side / 2 == face / 2) continue;
@@ -30,12 +31,11 @@ static Surface Spread(VetchSurvey survey, PetscInt at) {
       spread.field[VETCH_SURVEY_GLOW + side] += share * from[(VETCH_SURVEY_GLOW + side) * size];
       weight += share * from[(VETCH_SURVEY_OPENING + side) * size];
     }
+    const PetscReal part = weight / (VetchTiled(&survey->all_openings, 0)[at + offset] + DBL_MIN);
     for (int field = VETCH_SURVEY_FRONT; field < VETCH_SURVEY_SURFACE_FIELDS; field++)
-      spread.field[field] += weight * from[field * size];
+      spread.field[field] += part * from[field * size];
     spread.opening += weight;
   }
-  for (int field = VETCH_SURVEY_FRONT; field < VETCH_SURVEY_SURFACE_FIELDS && spread.opening > 0; field++)
-    spread.field[field] /= spread.opening;
   return spread;
 }
 
@@ -120,10 +120,11 @@ static PetscReal Steppedness(const Surface *surface) {
 // times brighter than the other. There no sides are mixed, and a borrowed one serves only rays that face none of the
 // cell's own.
 static void Borrow(const Surface *around, PetscReal depth, PetscReal front_depth, VetchSkinCell *cell) {
-  const PetscReal  doubt = exp(-VetchMin(depth - least_corner_depth, 100)), reach = 1 - doubt;
-  const PetscReal  covered = doubt + reach * VetchCovered(depth, front_depth), thick = 1 - Thinness(around);
-  const PetscReal  smoothing = thick * reach * Steppedness(around), slant = 1 / around->field[VETCH_SURVEY_TRUE_SHARE];
-  const PetscReal  gradient = slant * around->field[VETCH_SURVEY_GRADIENT];
+  const PetscReal doubt = exp(-VetchMin(depth - least_corner_depth, 100)), reach = 1 - doubt;
+  const PetscReal covered = doubt + reach * VetchCovered(depth, front_depth), thick = 1 - Thinness(around);
+  const PetscReal smoothing = thick * reach * Steppedness(around),
+                  slant = around->opening / around->field[VETCH_SURVEY_TRUE_SHARE];
+  const PetscReal  gradient = slant * around->field[VETCH_SURVEY_GRADIENT] / around->opening;
   PetscReal        mean_glow = 0;
   VetchSkinProfile profile[6] = {{0}};
   for (int face = 0; face < 6; face++) mean_glow += around->field[VETCH_SURVEY_GLOW + face] / around->opening;
@@ -158,9 +159,10 @@ static PetscErrorCode PackWithCorners(VetchSurvey survey, PetscInt b, VetchSkin 
     const PetscReal depth = width * survey->input->extinction[VetchSurveyOffset(survey, 1, b, cell)];
     if (exposed) survey->found[count++] = *next++;
     if (depth <= least_corner_depth * (1 + FLT_EPSILON) || !IsNearSurface(survey, at)) continue;
-    const Surface   around = Spread(survey, at);
-    const PetscReal front_depth = width * around.field[VETCH_SURVEY_FRONT];
-    if (around.opening < VETCH_LEAST_OPENING || VetchCovered(depth, front_depth) >= 1) continue;
+    const Surface around = Spread(survey, at);
+    if (around.opening < VETCH_LEAST_OPENING) continue;
+    const PetscReal front_depth = width * around.field[VETCH_SURVEY_FRONT] / around.opening;
+    if (VetchCovered(depth, front_depth) >= 1) continue;
     if (!exposed) survey->found[count++] = (VetchSkinCell){.cell = {cell[0], cell[1], cell[2]}};
     Borrow(&around, depth, front_depth, &survey->found[count - 1]);
   }

@@ -22,7 +22,7 @@ typedef enum {
 typedef enum {
   VETCH_SURVEY_OPENING,                          // of each side
   VETCH_SURVEY_GLOW = VETCH_SURVEY_OPENING + 6,  // of each side: its mean emergent intensity, opening and true share
-  // The rest are means over the sides.
+  // The rest are sums over the sides, weighted by their openings.
   VETCH_SURVEY_FRONT = VETCH_SURVEY_GLOW + 6,  // the extinction of the gas in front
   VETCH_SURVEY_TRUE_SHARE,                     // the surface's area over that of its faces
   VETCH_SURVEY_GRADIENT,                       // times that share

@@ -121,24 +121,23 @@ void VetchSurveyFindProfiles(VetchSurvey survey, PetscInt b) {
   for (VetchSkinCell *cell = exposed->cells; cell < exposed->cells + exposed->count; cell++) {
     const Site       site = SiteOf(survey, b, cell->cell);
     const PetscReal *extinction = VetchTiled(&survey->gas, VETCH_SURVEY_EXTINCTION) + site.at;
-    PetscReal       *means =
+    PetscReal       *fields =
         survey->surfaces.fields.values + VetchSurveyOffset(survey, VETCH_SURVEY_SURFACE_FIELDS, b, cell->cell);
-    PetscReal        all = 0;
+    PetscReal       *all = survey->surfaces.all_openings.values + VetchSurveyOffset(survey, 1, b, cell->cell);
     VetchSkinProfile profile[6] = {{0}};
-    for (int face = 0; face < 6; face++) all += cell->side[face].opening;
-    survey->surfaces.all_openings.values[VetchSurveyOffset(survey, 1, b, cell->cell)] = all;
     for (int face = 0; face < 6; face++) {
-      const PetscReal share = cell->side[face].opening / all;
-      if (share == 0) continue;
+      const PetscReal opening = cell->side[face].opening;
+      if (opening == 0) continue;
       PetscReal       normal[3];
       const PetscReal slant = FindNormal(cell, site.block->dx, face, normal);
       profile[face] = FindProfile(&site, face, normal, slant);
-      means[(VETCH_SURVEY_OPENING + face) * n] = cell->side[face].opening;
-      means[VETCH_SURVEY_TRUE_SHARE * n] += share / slant;
-      means[VETCH_SURVEY_FRONT * n] += share * extinction[VetchSurveyOutward(survey, face)];
-      means[(VETCH_SURVEY_GLOW + face) * n] =
-          cell->side[face].opening * (profile[face].edge + VETCH_PHOTOSPHERE * profile[face].gradient) / slant;
-      means[VETCH_SURVEY_GRADIENT * n] += share * profile[face].gradient / slant;
+      fields[(VETCH_SURVEY_OPENING + face) * n] = opening;
+      fields[VETCH_SURVEY_TRUE_SHARE * n] += opening / slant;
+      *all += opening;
+      fields[VETCH_SURVEY_FRONT * n] += opening * extinction[VetchSurveyOutward(survey, face)];
+      fields[(VETCH_SURVEY_GLOW + face) * n] =
+          opening * (profile[face].edge + VETCH_PHOTOSPHERE * profile[face].gradient) / slant;
+      fields[VETCH_SURVEY_GRADIENT * n] += opening * profile[face].gradient / slant;
     }
     VetchSurveyStoreProfiles(profile, cell);
   }
