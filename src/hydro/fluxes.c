@@ -47,7 +47,7 @@ VETCH_KERNEL FaceState StateAt(const Profiles *p, ptrdiff_t c, PetscReal offset)
                      .internal = Extrapolate(p, PRIMITIVE_INTERNAL, c, offset),
                      .surplus = p->surplus[c],
                      .shock = VetchMax(p->shock[0][c], p->shock[1][c]),
-                     .light = p->bare ? 0 : p->light[c] + offset * p->light_slope[c]};
+                     .light = p->bare ? VETCH_NO_LIGHT : p->light[c] + offset * p->light_slope[c]};
 }
 
 VETCH_KERNEL CentredState CentredStateAt(const Profiles *p, ptrdiff_t c, PetscReal offset) {
@@ -67,7 +67,7 @@ VETCH_KERNEL FaceState LoadState(bool bare, const PetscReal *q, ptrdiff_t size) 
                      q[SURFACE_INTERNAL * size],
                      q[SURFACE_SURPLUS * size],
                      q[SURFACE_SHOCK * size],
-                     bare ? 0 : q[SURFACE_LIGHT * size]};
+                     bare ? VETCH_NO_LIGHT : q[SURFACE_LIGHT * size]};
 }
 
 VETCH_KERNEL CentredState LoadCentredState(const PetscReal *q, ptrdiff_t size) {

@@ -5,11 +5,16 @@
 // A fall-back changes its neighbours' fluxes, and they may then need one too. After so many rounds all cells take it.
 enum { MAX_ROUNDS = 12 };
 
+// Cold gas that falls away leaves a void, whose density would decay until it underflows. This floor, in g/cm^3, is far
+// below any physical density.
+static const PetscReal void_density = 1e-100;
+
 PetscErrorCode VetchHydroCreate(MPI_Comm comm, const VetchHydroModel *model, VetchHydro *hydro) {
   PetscFunctionBeginUser;
   PetscCall(PetscNew(hydro));
   (*hydro)->comm = comm;
   (*hydro)->model = *model;
+  if (model->outer_potential) (*hydro)->model.density_floor = VetchMax(model->density_floor, void_density);
   VetchBoundariesGetPeriodic(&model->boundaries, (*hydro)->periodic);
   // Registering a name again returns its event.
   PetscCall(PetscLogEventRegister("VetchHydro", PETSC_OBJECT_CLASSID, &(*hydro)->advance_event));

@@ -5,6 +5,9 @@
 #include "hydro/pointwise.h"
 #include "physics/trapping.h"
 
+// The light of gas that has none. Unlike with +0, the compiler may drop its addition.
+#define VETCH_NO_LIGHT (-0.0)
+
 // The gas on one side of a face. The velocity u is along the normal; v and w follow it cyclically.
 typedef struct {
   PetscReal density, u, v, w, internal;

@@ -2,6 +2,8 @@
 import numpy as np
 import pytest
 
+from ledgers import assert_sound
+
 AXES = "xyz"
 
 
@@ -81,9 +83,10 @@ def test_atmosphere_with_one_cell_per_scale_height_rests_for_long(vetch):
 
 
 def test_atmosphere_that_the_mesh_does_not_resolve_is_warned_of(vetch):
-    run = vetch("-radiation 0 -mesh_cells 8 -mesh_upper 24 -gravity_potential x -init_density exp(-x)",
-                "-init_pressure exp(-x) -bc_gas reflect -ts_max_steps 20", ranks=2)
+    run = vetch("-radiation 0 -mesh_cells 8 -mesh_upper 32 -gravity_potential x -init_density exp(-x)",
+                "-init_pressure exp(-x) -bc_gas reflect -ts_max_steps 8000")
     assert "scale heights" in run.output
+    assert_sound(run)
 
 
 def test_atmosphere_that_is_no_polytrope_rests_to_second_order(vetch):

@@ -33,7 +33,7 @@ def draw(histories: dict[int, np.ndarray], early: Run) -> str:
         time, flux = light_curve(history)
         light.plot(time, flux / 1e17, label=f"{cells} cells")
     peak = time[flux.argmax()]
-    light.set(xlabel="t (s)", ylabel="flux (10¹⁷ erg/cm²/s)", xlim=(peak - 500, peak + 1000), title="The light curve")
+    light.set(xlabel="t (s)", ylabel="flux (10¹⁷ erg/cm²/s)", xlim=(peak - 400, time[-1]), title="The light curve")
     light.legend()
     return picture(figure, "breakout", "The shock inside the star, and the light that escapes")
 
