@@ -96,12 +96,12 @@ VETCH_KERNEL void StoreFlux(FaceFlux f, PetscReal *q, ptrdiff_t size) {
   q[FLUX_SURPLUS * size] = f.surplus;
 }
 
-// At a level jump the radiation stage weighs the fine cell's velocity by 2/3, so the two are moved along their slopes
+// At a level jump the radiation stage gives the fine cell's velocity twice the coarse one's weight, so they are scaled
 // to give that as a plain mean. On the box's edge its pressure is that of the face itself, but for a mirror.
 static void StoreLight(VetchHydro hydro, const BlockStep *step, int face, const Profiles *p, PetscReal states[]) {
   const VetchFaceKind kind = VetchFaceKindFor(step->block, face, hydro->periodic);
   const PetscReal     offset = face % 2 - 0.5;
-  const PetscReal     shift = offset * ((kind == VETCH_FACE_FINER) - (kind == VETCH_FACE_COARSER)) / 3;
+  const PetscReal     weight = kind == VETCH_FACE_COARSER ? 4.0 / 3 : kind == VETCH_FACE_FINER ? 2.0 / 3 : 1;
   const bool          open = kind == VETCH_FACE_BOUNDARY && hydro->model.light_boundary[face] != VETCH_BC_REFLECT;
   const ptrdiff_t     count = hydro->work.face[face / 2].count;
   for (int m = 0; m < count; m++) {
@@ -110,7 +110,7 @@ static void StoreLight(VetchHydro hydro, const BlockStep *step, int face, const 
     const PetscReal    light = StateAt(p, c, offset).light;
     states[SURFACE_LIGHT * count + m] = light;
     states[SURFACE_CENTRE_LIGHT * count + m] = open ? VetchMax(light, 0) : centre.light;
-    states[SURFACE_CENTRE_VELOCITY * count + m] = centre.u + shift * p->slope[PRIMITIVE_VELOCITY][c];
+    states[SURFACE_CENTRE_VELOCITY * count + m] = weight * centre.u;
     states[SURFACE_CARRIED * count + m] = centre.carried;
     states[SURFACE_DEPTH * count + m] = centre.depth;
   }

@@ -64,7 +64,8 @@ static PetscErrorCode SumLocally(Vetch vetch, VetchTotals *totals) {
   const PetscReal *arrays[3] = {NULL};
 
   PetscFunctionBeginUser;
-  for (int i = 0; i < 3; i++)
+  PetscCall(VecGetArrayRead(vecs[0], &arrays[0]));
+  for (int i = 1; i < 3; i++)
     if (vecs[i]) PetscCall(VecGetArrayRead(vecs[i], &arrays[i]));
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     const Arrays block = {arrays[0] + VetchFieldOffset(grid, VETCH_GAS_FIELDS, b, 0),

@@ -42,7 +42,8 @@ class Problem:
     def stirred(self):
         """Gas far from equilibrium, with a contact, and warm enough for the mesh to resolve its scale height."""
         velocity = " ".join(f"-V{k} '{self.waves()}'" for k in range(self.dim))
-        return f"-init_density '(2+{self.waves()})*({self.ball}<0.1?3:1)' -init_pressure '8+4*{self.waves()}' {velocity}"
+        return (f"-init_density '(2+{self.waves()})*({self.ball}<0.1?3:1)' -init_pressure '8+4*{self.waves()}' "
+                + velocity)
 
     def potential_at(self, cells):
         names = {"sin": np.sin, "cos": np.cos, "pi": np.pi, **{axis.upper(): cells[axis] for axis in AXES}}
@@ -91,9 +92,9 @@ def test_atmosphere_that_the_mesh_does_not_resolve_is_warned_of(vetch):
 
 def test_atmosphere_that_is_no_polytrope_rests_to_second_order(vetch):
     height = "exp(-x-0.2*sin(2*x))"
-    coarse, fine = (mach(vetch(f"-radiation 0 -mesh_cells {cells} -mesh_upper 4 -gravity_potential x -bc_gas reflect",
-                               f"-init_pressure {height} -init_density (1+0.4*cos(2*x))*{height} -ts_max_time 20").final)
-                    for cells in (32, 64))
+    options = (f"-radiation 0 -mesh_upper 4 -gravity_potential x -bc_gas reflect -init_pressure {height} "
+               f"-init_density (1+0.4*cos(2*x))*{height} -ts_max_time 20")
+    coarse, fine = (mach(vetch(options, f"-mesh_cells {cells}").final) for cells in (32, 64))
     assert fine < (4 / 64) ** 2 / 10 and np.log2(coarse / fine) > 1.8
 
 
@@ -101,8 +102,8 @@ def test_faint_sound_in_an_atmosphere_has_the_exact_frequency(vetch):
     """Between two walls, v = exp(x/2) sin(kx) cos(wt) with w^2 = gamma (k^2 + 1/4), in units of the scale height."""
     wave = np.pi / 4
     half_period = np.pi / np.sqrt(5 / 3 * (wave ** 2 + 1 / 4))
-    cells = vetch("-radiation 0 -mesh_cells 32 -mesh_upper 4 -gravity_potential x -init_density exp(-x) -bc_gas reflect",
-                  f"-init_pressure exp(-x) -init_velocity_x 1e-9*exp(x/2)*sin({wave}*x)",
+    cells = vetch("-radiation 0 -mesh_cells 32 -mesh_upper 4 -gravity_potential x -init_density exp(-x)",
+                  f"-bc_gas reflect -init_pressure exp(-x) -init_velocity_x 1e-9*exp(x/2)*sin({wave}*x)",
                   f"-ts_max_time {4 / 3 * half_period}").final
     shape = cells["velocity_x"] / 1e-9 * np.exp(-cells["x"] / 2)
     assert shape == pytest.approx(-np.sin(wave * cells["x"]) / 2, abs=(4 / 32) ** 2 / 2)

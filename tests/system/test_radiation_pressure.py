@@ -101,6 +101,16 @@ def test_unresolved_shock_meets_the_jump_conditions_without_ringing(vetch, densi
     assert abs(ahead[np.argmax(rho < (1 + rho[-1]) / 2)]) < 2
 
 
+def test_slow_shock_leaves_little_trace_where_it_crosses_level_jumps(vetch):
+    run = vetch("-mesh_cells 64 -mesh_block 8 -mesh_upper 1e12 -refine_levels 1 -refine_where abs(x-2.5e11)<5e10",
+                "-gas_mu 0.6 -init_density 1e-8 -init_temperature 1e4 -init_velocity_x -5e8 -bc_gas_xlo reflect",
+                "-bc_gas_xhi fixed -bc_rad_xhi fixed -opacity_planck 4000 -opacity_rosseland 4000 -ts_max_time 6000",
+                ranks=2)
+    shocked = run.final[abs(run.final["x"] - 2.5e11) < 2e11]
+    assert set(shocked["level"]) == {0, 1}
+    assert shocked["density"] == pytest.approx(7e-8, rel=0.1)
+
+
 def test_oblique_shock_meets_the_jump_conditions_without_ringing(vetch):
     cells, ahead, rho, light = shock(vetch, 1e-8, 1e4, 6e8, 0, 1e5, "-mesh_cells 32,32 -mesh_lower -16e10 "
                                      "-mesh_upper 16e10 -rad_closure eddington", along="xy")
