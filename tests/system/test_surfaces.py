@@ -10,6 +10,7 @@ STEADY = "-hydro 0 -steady -ray_average 8"
 PLANE = f"{STEADY} -mesh_cells 32,32 -mesh_lower -1 -mesh_upper 1"
 JUMPS = "-mesh_block 4 -refine_levels 1 -refine_where"
 LAMP = "-rad_emission 1e10*exp(-r^2/0.01)/(0.01*pi)"
+BLACK_BODY = C * A_RAD * 100**4 / (4 * np.pi)  # the intensity at 100 K
 
 
 def stars(vetch, text):
@@ -61,7 +62,7 @@ def test_images_of_a_ball_hold_the_light_of_the_lamp_inside(vetch):
 def test_image_of_a_given_temperature_is_a_black_body(vetch):
     image = observer(vetch, "-mesh_cells 32,32 -mesh_lower -1 -mesh_upper 1 -hydro 0 -ts_max_steps 0", grey(1e5),
                      "-init_density r<0.5?1:1e-20 -init_temperature 100")("-output_image 1,0.4,0")
-    np.testing.assert_allclose(image["intensity"][abs(image["right"]) < 0.3], C * A_RAD * 100**4 / (4 * np.pi), rtol=0.02)
+    np.testing.assert_allclose(image["intensity"][abs(image["right"]) < 0.3], BLACK_BODY, rtol=0.02)
 
 
 def test_pixels_on_the_boxs_outline_hold_only_their_share_of_light(vetch):
@@ -69,7 +70,7 @@ def test_pixels_on_the_boxs_outline_hold_only_their_share_of_light(vetch):
     image = observer(vetch, "-mesh_cells 8,8,8 -hydro 0 -ts_max_steps 0 -init_density 1 -init_temperature 100",
                      "-bc_rad outflow", grey(1e3))("-output_image 0.6,0.64,0.48")
     pixel = image["right"][1] - image["right"][0]
-    assert image["intensity"].sum() * pixel**2 == pytest.approx(1.72 * C * A_RAD * 100**4 / (4 * np.pi), rel=0.02)
+    assert image["intensity"].sum() * pixel**2 == pytest.approx(1.72 * BLACK_BODY, rel=0.02)
 
 
 def test_cavity_settles_in_few_iterations(vetch):
@@ -82,16 +83,19 @@ def test_cavity_settles_in_few_iterations(vetch):
 @pytest.mark.parametrize("half_width, warns", [(0.032, True), (0.08, False)])
 def test_shell_that_the_rays_cannot_resolve_is_reported(vetch, half_width, warns):
     """A shell of one cell shows the rays the light of its inside."""
-    run = vetch(PLANE, f"-init_density abs(r-0.5)<{half_width}?1:1e-14", grey(1e6), stars(vetch, "x,y,L\n0.01,0.02,1e10"))
+    run = vetch(PLANE, f"-init_density abs(r-0.5)<{half_width}?1:1e-14", grey(1e6),
+                stars(vetch, "x,y,L\n0.01,0.02,1e10"))
     assert ("the mesh does not resolve" in run.output) == warns
 
 
-@pytest.mark.parametrize("light, brightness", [("stars", 2 * np.sqrt(3)), ("-bc_rad_xlo marshak -bc_rad_xlo_flux 1e6", 4)])
+@pytest.mark.parametrize("light, brightness", [
+    ("stars", 2 * np.sqrt(3)), ("-bc_rad_xlo marshak -bc_rad_xlo_flux 1e6", 4)])
 @pytest.mark.parametrize("time", [2e3, 2e4])
 def test_cold_wall_takes_up_the_heat_of_a_marshak_wave_inside_its_first_cell(vetch, light, brightness, time):
     """The wave reaches 15 to 60 of the cell's 128 optical depths. A black wall would take 7 to 22 times as much."""
-    run = vetch("-mesh_cells 16 -hydro 0 -bc_rad_xhi reflect -init_density x>0.25?1:1e-12 -init_temperature 1", grey(2048),
-                stars(vetch, "x,L\n0.1,2e6") if light == "stars" else light, f"-ts_dt {time / 200} -ts_max_time {time}")
+    run = vetch("-mesh_cells 16 -hydro 0 -bc_rad_xhi reflect -init_density x>0.25?1:1e-12 -init_temperature 1",
+                grey(2048), stars(vetch, "x,L\n0.1,2e6") if light == "stars" else light,
+                f"-ts_dt {time / 200} -ts_max_time {time}")
     assert_sound(run)
     surface_temperature = (brightness * 1e6 / (C * A_RAD))**0.25
     assert run.summary["energy"]["final"] - run.summary["energy"]["initial"] == pytest.approx(
