@@ -19,12 +19,11 @@
 #include "physics/flux.h"
 
 #define VETCH_PHOTOSPHERE (2. / 3)  // the optical depth whose source function is the mean emergent intensity
-#define VETCH_SKIN_CONTRAST 4       // the depth is shortened towards gas at least this many times thinner
-
-#define VETCH_VISIBLE_CONTRAST 2  // and the rays take the skin's light towards gas this many times thinner,
-#define VETCH_THINNEST_SKIN 0.5   // from cells of at least this optical depth
-
-#define VETCH_LIGHT_NOISE 1e-6  // relative differences below this are the solver's
+#define VETCH_LIGHT_NOISE 1e-6      // relative differences below this are the solver's
+// These three are chosen.
+#define VETCH_SKIN_CONTRAST 4     // d is shortened only towards gas at least this many times thinner
+#define VETCH_VISIBLE_CONTRAST 2  // the same for the light that rays take from a skin
+#define VETCH_THINNEST_SKIN 0.5   // the least optical depth of a cell that has such light
 
 // Whether empty space lies beyond a face of the box.
 static inline bool VetchOpensOntoSpace(VetchBoundaryType type) {
@@ -175,9 +174,9 @@ static inline PetscReal VetchIrradiation(PetscReal energy, PetscReal flux, Petsc
 
 // An atmosphere, with all depths and fluxes along its true normal.
 typedef struct {
-  PetscReal source,
-      starlit_source;  // the cell's source function, and the part of it that starlight gives. The rest is S.
-  PetscReal cell_depth;
+  PetscReal source;              // the cell's source function
+  PetscReal starlit_source;      // the part of it that starlight gives; the rest is S
+  PetscReal cell_depth;          // across the whole cell
   PetscReal depth, front_depth;  // from the face to the cell's point, and to the neighbour's centre
   PetscReal irradiation;         // I_in
   PetscReal starlight;           // F_*

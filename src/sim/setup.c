@@ -14,11 +14,16 @@ typedef struct {
 static Slots ListVectors(Vetch vetch) {
   const VetchPhysicsSettings *physics = &vetch->settings.physics;
   const int                   lit = physics->radiation;
-  const bool m1_passes = vetch->settings.closure.choice == VETCH_CLOSURE_M1 && vetch->settings.closure.passes > 1;
+  const VetchClosureSettings *closure = &vetch->settings.closure;
+  // A try can change the closure, and then only running means can give the old one back.
+  const bool copies_closure =
+      closure->choice == VETCH_CLOSURE_M1
+          ? closure->passes > 1
+          : closure->choice == VETCH_CLOSURE_VET && !VetchRaysAverage(vetch->settings.mesh.dim, closure->average);
   return (Slots){{{&vetch->before.gas, VETCH_GAS_FIELDS, false},
                   {&vetch->before.radiation, lit * VETCH_RAD_FIELDS, false},
                   {&vetch->before.rates, lit * VETCH_RATE_FIELDS, false},
-                  {&vetch->closure_before, lit && m1_passes ? VETCH_CLOSURE_FIELDS : 0, false},
+                  {&vetch->closure_before, lit && copies_closure ? VETCH_CLOSURE_FIELDS : 0, false},
                   {&vetch->opacity, lit, false},
                   {&vetch->emissivity, lit, false},
                   {&vetch->emission, lit && physics->emission.fn, false},

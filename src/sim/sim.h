@@ -87,7 +87,7 @@ struct _n_Vetch {
   DM               dm;
   const VetchGrid *grid;
   VetchUnknowns    now, before;
-  Vec              closure_before;  // only if the passes of a step change an M1 closure
+  Vec              closure_before;  // only where nothing else can undo a try's change of it
   Vec              closure, direct_rates, direct_lean, emission, potential;
   Vec              ray_memory;           // only on its way to the tracer, from another mesh or a snapshot
   Vec              potential_energy;     // only on its way to another mesh

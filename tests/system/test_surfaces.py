@@ -25,7 +25,7 @@ def observer(vetch, *options, **settings):
 @pytest.mark.parametrize("depth", [0.1, 1, 3, 300, 1e6])
 @pytest.mark.parametrize("density", ["1", "x<0.75?1:1e-14"], ids=["at-the-edge", "inside"])
 def test_atmosphere_is_as_bright_as_hopf_says(vetch, density, depth):
-    """The intensity is sqrt(3) F H(mu) / 4 pi, with H(0.5) = 2.0128 (Chandrasekhar 1950, table XI)."""
+    """The intensity is sqrt(3) F H(mu) / 4 pi, with H(0.5) = 2.0128 (Chandrasekhar 1950)."""
     observe = observer(vetch, STEADY, f"-mesh_cells 128 -init_density {density}", grey(128 * depth),
                        "-bc_rad_xlo flux -bc_rad_xlo_flux 1e10")
     for view, exact in [("1,0,0", HOPF_FACE_ON), ("1,1.7320508,0", 2.0128 * np.sqrt(3) / 4)]:

@@ -3,7 +3,7 @@ import math
 
 import numpy as np
 
-from verify.case import Target, at_most, case, panels, paragraphs, percent, picture, table
+from verify.case import Target, at_most, below, case, panels, paragraphs, percent, picture, table
 from verify.runs import Run, Runner
 
 CELLS = (128, 256, 512, 1024, 2048, 4096)
@@ -50,7 +50,7 @@ def breakout(run: Runner) -> str:
         row = [f"{cells}", f"{flux.max():.3e}", f"{time[flux.argmax()]:.0f}", f"{-summary['energy']['boundary']:.3e}"]
         if finer:
             distance = curve_distance(history, histories[finer])
-            target = at_most(0.02) if finer == CELLS[-1] else Target("falls", lambda value, last=coarser: value < last)
+            target = at_most(0.02) if finer == CELLS[-1] else Target("falls", below(coarser).is_met)
             row += [target.text, target.judge(distance, percent)]
             coarser = distance
         rows.append(row + [""] * (6 - len(row)) + [f"{summary['steps']} ({summary['rejected_steps']})"])

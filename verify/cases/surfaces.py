@@ -8,7 +8,7 @@ from verify.case import at_most, case, panels, paragraphs, picture, table
 from verify.runs import Run, Runner
 
 C, A_RAD, K_B, M_H = 2.99792458e10, 7.565733e-15, 1.380649e-16, 1.6735575e-24
-HOPF_FACE_ON = 1.2591  # pi I / F at mu = 1 (Chandrasekhar 1950, table XI)
+HOPF_FACE_ON = 1.2591  # pi I / F at mu = 1 (Chandrasekhar 1950)
 DEPTHS = (0.1, 1, 3, 10, 1e3, 1e6)
 MOST_ITERATIONS = 20
 
