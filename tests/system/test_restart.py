@@ -142,6 +142,16 @@ def test_rejected_step_leaves_the_m1_tensor_that_it_began_with(vetch):
         np.testing.assert_array_equal(after["eddington_xx"], before["eddington_xx"])
 
 
+def test_rejected_step_leaves_the_tensor_of_rays_that_keep_no_means(vetch):
+    """The try's trace sees a lamp that the first did not."""
+    lamp = ("-mesh_cells 8 -hydro 0 -init_density 1 -init_temperature 0 -opacity_planck 0 -opacity_rosseland 1",
+            "-opacity_scattering t>0?-0.5:0 -rad_emission t>0&&x<0.3?1:0")
+    failed = vetch(*lamp, "-ts_dt 1e-11 -ts_max_steps 1", status=1)
+    assert failed.summary["nonlinear_iterations"] > 0
+    with h5py.File(failed.folder / "final.h5") as after:
+        np.testing.assert_array_equal(after["eddington_xx"], 1 / 3)
+
+
 def test_step_beyond_the_stability_limit_is_taken_in_parts(vetch):
     stable, forced = vetch(SOD, "-ts_max_time 0.1"), vetch(SOD, "-ts_max_time 0.1 -ts_dt 0.05")
     assert_sound(forced)
