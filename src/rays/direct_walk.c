@@ -10,12 +10,6 @@ static const PetscReal hurry = 8, most_stretch = 1e15, hurried_last_share = 1e-4
 // these optical depths. From there to the second, a cell comes to take all of a ray that only clips its corner.
 static const PetscReal closed_depth = 3, wall_depth = 9;
 
-// Of the cells of the ray's block.
-static PetscReal NarrowestWidth(const VetchGrid *grid, const Ray *ray) {
-  const PetscReal *dx = grid->blocks[ray->block].dx;
-  return PetscMin(dx[0], PetscMin(dx[grid->spec.dim > 1], dx[grid->spec.dim - 1]));
-}
-
 static inline void Deposit(PetscReal *restrict cell, const PetscReal *restrict share, PetscReal power) {
 #pragma omp        simd
   for (int field = 0; field < VETCH_RATE_FIELDS; field++) cell[field] += power * share[field];
@@ -45,7 +39,7 @@ static void Absorb(VetchDirect direct, const Extent *extent, Ray *ray, PetscReal
   PetscReal           *deposit = direct->deposit + VetchFieldOffset(grid, VETCH_RATE_FIELDS, ray->block, 0);
   const PetscReal      share[VETCH_RATE_FIELDS] = {1, ray->heading[0], ray->heading[1], ray->heading[2]};
   const PetscReal      stretch = ray->stretch, last_power = ray->last_power;
-  const PetscReal      width = RayCarriesPush(ray) ? 0 : NarrowestWidth(grid, ray);
+  const PetscReal      width = RayCarriesPush(ray) ? 0 : VetchNarrowestWidth(&grid->blocks[ray->block], grid->spec.dim);
   const PetscReal      near_end = NearEnd(spec, end);
   PetscReal            distance = ray->distance, power = ray->power;
   ptrdiff_t            c = 0;
@@ -145,7 +139,8 @@ static bool ReturnToParent(VetchDirect direct, const Extent *extent, Ray *ray) {
   if (ray->to_parent[0] == 0 && ray->to_parent[1] == 0 && ray->to_parent[2] == 0) return false;
   for (int axis = 0; axis < grid->spec.dim; axis++) StrideAlong(&grid->spec, extent, ray, axis, &c);
   const PetscReal absorption = direct->absorption[VetchFieldOffset(grid, 1, ray->block, 0) + c];
-  const bool      buried = absorption * NarrowestWidth(grid, ray) > closed_depth && !RayCarriesPush(ray);
+  const bool      buried = absorption * VetchNarrowestWidth(&grid->blocks[ray->block], grid->spec.dim) > closed_depth &&
+                      !RayCarriesPush(ray);
   for (int axis = 0; axis < 3; axis++) {
     if (buried) ray->origin[axis] += ray->to_parent[axis];
     ray->to_parent[axis] = 0;

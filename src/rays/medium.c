@@ -48,7 +48,8 @@ static void FillMeans(VetchMedium *medium, PetscInt b, const PetscReal *restrict
   medium->deepest[b] = deepest;
 }
 
-// Ghost cells repeat the edge cell, which suits mirrors and outflow. At a surface the profile carries on instead.
+// Ghost cells repeat the edge cell, which suits mirrors and outflow. At a surface the profile carries on instead, as
+// steeply as leaves the face itself positive.
 static void ExtendToSurfaces(const VetchMedium *medium, const VetchBlock *block, VetchTileShape shape) {
   const VetchMeshSpec *spec = &medium->grid->spec;
   for (int face = 0; face < 2 * spec->dim; face++) {
@@ -59,7 +60,7 @@ static void ExtendToSurfaces(const VetchMedium *medium, const VetchBlock *block,
     for (int j = 0; j < spec->block[v]; j++) {
       for (int i = 0; i < spec->block[u]; i++) {
         PetscReal *edge = layer + i * shape.stride[u] + j * shape.stride[v];
-        edge[outward] = 2 * edge[0] - edge[-outward];
+        edge[outward] = PetscMax(2 * edge[0] - edge[-outward], -edge[0]);
       }
     }
   }

@@ -13,6 +13,8 @@ SEEDS = range(*map(int, os.environ.get("VETCH_SEEDS", "0:30").split(":")))
 # These need Picard sweeps, fixed opacities, the skin of a flux face, light carried in through a Marshak face,
 # a fixed face that does not drain the box, and a direct solve.
 HARD_SEEDS = [7, 419, 270, 613, 1127, 905]
+# Light that falls far below the rounding of the gas's energy, and a cell on a face that is all but dark.
+DARK_SEEDS = [410, 423]
 
 
 class Problem:
@@ -172,7 +174,7 @@ def set_up(vetch, seed):
     return problem.arguments()
 
 
-@pytest.mark.parametrize("seed", sorted({*SEEDS, *HARD_SEEDS}))
+@pytest.mark.parametrize("seed", sorted({*SEEDS, *HARD_SEEDS, *DARK_SEEDS}))
 def test_random_problem_is_solved_soundly(vetch, seed):
     assert_sound(vetch(set_up(vetch, seed)))
 

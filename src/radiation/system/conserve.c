@@ -36,7 +36,7 @@ static inline PetscReal GasResponse(const VetchSystem *sys, PetscInt b, PetscInt
 
 enum {
   EXCESS,                        // the energy that the box holds beyond what it was given
-  ROUNDING,                      // the part of that which the rounding of the gas's energy explains
+  TRUE_EXCESS,                   // the same without the rounding of the gas's energy, which may outweigh all the light
   RESPONSE,                      // how the excess changes with the scaling factor
   SOURCES,                       // what they gave
   FLOW,                          // through the edge, from the sources, and between the light and the gas
@@ -76,10 +76,11 @@ static void AddBalance(const VetchSystem *sys, const VetchStepArrays *a, PetscIn
     const PetscReal noise = VETCH_GAS_ROUNDING *
                             (gas[i] + a->gas[VETCH_GAS_INTERNAL * n + i] + a->gas_before[VETCH_GAS_INTERNAL * n + i]),
                     rounding = isothermal ? 0 : VetchClamp(heat - expected, -noise, noise);
-    own[ROUNDING] += rounding;
+    const PetscReal true_heat = isothermal ? heat : expected + ((heat - expected) - rounding);
+    own[TRUE_EXCESS] += (E[i] - a->radiation[i]) + true_heat + work - given;
     own[RESPONSE] += E[i] + response[i];
     own[SOURCES] += given;
-    own[FLOW] += fabs(given) + fabs(heat - rounding);
+    own[FLOW] += fabs(given) + fabs(true_heat);
     own[LIGHT] += E[i];
     own[OLD_LIGHT] += a->radiation[i];
     own[TIED_GAS] += fabs(VetchResponseAt(cells, n, i).returned) * gas[i];
@@ -143,6 +144,7 @@ static void SumBalance(const VetchSystem *sys, const VetchStepArrays *arrays, Pe
     AddBalance(sys, &a, b, own);
   }
   own[EXCESS] -= sys->edge_integral.net;
+  own[TRUE_EXCESS] -= sys->edge_integral.net;
   own[RESPONSE] += sys->edge_integral.leaking;
   own[FLOW] += sys->edge_integral.gross;
   own[ESCAPED] = -sys->edge_integral.net;
@@ -217,7 +219,7 @@ PetscErrorCode VetchSystemFinishStep(VetchSystem *sys, Vec unknowns, VetchTally 
   PetscCallMPI(MPI_Allreduce(own, sums, SUMS, MPIU_REAL, MPI_SUM, sys->grid->comm));
   const PetscReal flow = VetchMax(sums[LIGHT], sums[OLD_LIGHT]) + sums[FLOW];
   const bool      drained = forgiven > report->tolerance * flow;
-  report->imbalance = VetchImbalance(sums[EXCESS] - sums[ROUNDING], flow, sums[TIED_GAS]);
+  report->imbalance = VetchImbalance(sums[TRUE_EXCESS], flow, sums[TIED_GAS]);
   report->luminosity = sums[ESCAPED] / sys->step->dt + GivenPower(sys);
   const Correction correction = CorrectionFor(sys, sums, report);
   PetscCall(PetscInfo(sys->dm, "The imbalance is %g, and the radiation is scaled by 1 + %g\n",
