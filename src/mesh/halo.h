@@ -38,6 +38,11 @@ static inline VetchTileShape VetchTileShapeOf(const VetchMeshSpec *spec, int dep
   return shape;
 }
 
+// The place of cell (i, j, k), or of the face below it, in an array with these strides.
+static inline PetscInt VetchIndexOf(const PetscInt stride[3], const int cell[3]) {
+  return cell[0] + cell[1] * stride[1] + cell[2] * stride[2];
+}
+
 typedef struct _n_VetchHalo *VetchHalo;
 
 // Collective. For arrays with num_fields per cell that wrap around along the given axes. Valid as long as the grid.

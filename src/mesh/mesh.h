@@ -103,6 +103,11 @@ static inline size_t VetchFieldOffset(const VetchGrid *grid, PetscInt num_fields
   return ((size_t)block * num_fields + field) * grid->block_cells;
 }
 
+// The number of cell (i, j, k) in a block of n cells along each axis.
+static inline int VetchCellIndex(const int n[3], const int cell[3]) {
+  return cell[0] + n[0] * (cell[1] + n[1] * cell[2]);
+}
+
 // The centre of cell (i, j, k), which may be a ghost cell.
 static inline void VetchCellCenter(const VetchBlock *block, int i, int j, int k, PetscReal x[3]) {
   const int cell[3] = {i, j, k};

@@ -23,7 +23,7 @@ static PetscInt CountLinks(const VetchGrid *grid, const PetscBool periodic[3]) {
 
 static PetscSFNode CellOf(const VetchGrid *grid, VetchBlockRef block, const int cell[3]) {
   const int *n = grid->spec.block;
-  return (PetscSFNode){block.rank, block.index * grid->block_cells + cell[0] + n[0] * (cell[1] + n[1] * cell[2])};
+  return (PetscSFNode){block.rank, block.index * grid->block_cells + VetchCellIndex(n, cell)};
 }
 
 PetscSFNode VetchCellAcross(const VetchGrid *grid, const VetchBlock *block, int face, const int cell[3], int which) {

@@ -24,7 +24,7 @@ static inline int VetchCellBehind(const VetchMeshSpec *spec, int face, int face_
   cell[axis] = face % 2 * (spec->block[axis] - 1);
   cell[VetchTangent(axis, 0)] = face_cell % row;
   cell[VetchTangent(axis, 1)] = face_cell / row;
-  return cell[0] + spec->block[0] * (cell[1] + spec->block[1] * cell[2]);
+  return VetchCellIndex(spec->block, cell);
 }
 
 // The faces by which the rays of an octant enter and leave a block.

@@ -64,13 +64,12 @@ static inline PetscInt VetchSurveyOutward(VetchSurvey survey, int face) {
 }
 
 static inline PetscInt VetchSurveyTileIndex(VetchSurvey survey, const int cell[3]) {
-  return cell[0] + cell[1] * survey->gas.shape.stride[1] + cell[2] * survey->gas.shape.stride[2];
+  return VetchIndexOf(survey->gas.shape.stride, cell);
 }
 
 // Where a cell's first field is in a vector's array.
 static inline size_t VetchSurveyOffset(VetchSurvey survey, int num_fields, PetscInt block, const int cell[3]) {
-  const int *n = survey->grid->spec.block;
-  return VetchFieldOffset(survey->grid, num_fields, block, 0) + cell[0] + (size_t)n[0] * (cell[1] + n[1] * cell[2]);
+  return VetchFieldOffset(survey->grid, num_fields, block, 0) + VetchCellIndex(survey->grid->spec.block, cell);
 }
 
 // survey.c

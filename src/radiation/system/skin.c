@@ -52,7 +52,7 @@ static PetscReal ThermalDepth(const VetchSystem *sys, PetscInt b, const int cell
 static PetscReal CellSkin(const VetchSystem *sys, PetscInt b, const int cell[3], const VetchTileShape *shape,
                           const PetscReal *sigma, const PetscReal heating[]) {
   const int         *n = sys->grid->spec.block, dim = sys->grid->spec.dim;
-  const PetscInt     i = cell[0] + n[0] * (cell[1] + n[1] * cell[2]);
+  const PetscInt     i = VetchCellIndex(n, cell);
   const VetchSkinGas gas = VetchSkinGasAt(sys, b, i);
   const PetscReal    uniform_depth =
       VetchUniformDepth(ThermalDepth(sys, b, cell, gas, sigma[0]), VetchSlant(sigma, shape->stride, dim)) -

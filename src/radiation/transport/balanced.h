@@ -93,11 +93,6 @@ static inline bool VetchHasSource(const VetchBalanced *balanced, int axis) {
   return balanced->stage.span < balanced->box || axis >= balanced->grid->spec.dim;
 }
 
-// The place of cell (i, j, k), or of the face below it, in an array with these strides.
-static inline PetscInt VetchIndexOf(const PetscInt stride[3], const int cell[3]) {
-  return cell[0] + cell[1] * stride[1] + cell[2] * stride[2];
-}
-
 // A box of one axis's faces, from the first to before the end.
 typedef struct {
   int first[3], end[3];

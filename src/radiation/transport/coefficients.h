@@ -109,7 +109,7 @@ static inline int VetchLayerInside(const VetchAxisView *v, int side, int inside)
 
 // A cell's place in a block with no ghost cells.
 static inline PetscInt VetchPlainIndex(const VetchAxisView *v, const int cell[3]) {
-  return cell[0] + v->cells[0] * (cell[1] + v->cells[1] * cell[2]);
+  return VetchCellIndex(v->cells, cell);
 }
 
 #endif
