@@ -3,7 +3,7 @@
 #include <time.h>
 
 #include "physics/fields.h"
-#include "rays/direct.h"
+#include "stars/direct.h"
 
 enum { MAX_SOURCES = 100 };
 

@@ -87,8 +87,8 @@ $(OBJ)/tests/%.o $(OBJ)/bench/%.o: private INCLUDES = -Isrc -Iexamples $(EXAMPLE
 FUSED = src/rays/march bench/machine src/multigrid/cell_level src/multigrid/sparse_level \
         $(addprefix src/radiation/,transport/face_fluxes transport/transport system/jacobian pc/smoother pc/graph_levels solver/fgmres)
 $(FUSED:%=$(OBJ)/%.o): private TUNING += -ffp-contract=fast
-$(OBJ)/src/io/installed.o: private INCLUDES = -Isrc -DVETCH_DATADIR='"$(DATADIR)"'
-$(OBJ)/src/io/installed.o: $(OBJ)/datadir
+$(OBJ)/src/options/installed.o: private INCLUDES = -Isrc -DVETCH_DATADIR='"$(DATADIR)"'
+$(OBJ)/src/options/installed.o: $(OBJ)/datadir
 
 $(OBJ)/%.o: %.c $(OBJ)/flags
 	$(call step,CC) $(COMPILE) $(INCLUDES) -MMD -MP -c $< -o $@

@@ -6,7 +6,8 @@ from typing import Iterator
 
 ROOT = Path(__file__).resolve().parents[1]
 BASE = {"src", "src/physics", "src/mesh"}
-STAGES = {"src/hydro", "src/rays", "src/radiation", "src/io"}
+FILES = {"src/base", "src/options", "src/input", "src/output"}
+STAGES = {"src/hydro", "src/rays", "src/stars", "src/radiation"}
 
 # What each layer may include beside itself and the public types. "src" stands for the headers directly in it.
 ALLOWED: dict[str, set[str]] = {
@@ -16,8 +17,9 @@ ALLOWED: dict[str, set[str]] = {
     "src/mesh": {"src"},
     "src/multigrid": {"src", "src/mesh"},
     **{stage: BASE for stage in STAGES},
+    **{layer: BASE | FILES for layer in FILES},
     "src/radiation": BASE | {"src/multigrid"},
-    "src/sim": BASE | STAGES | {"include"},
+    "src/sim": BASE | FILES | STAGES | {"include"},
     "src/cli": {"include"},
     "examples": {"include"},
 }

@@ -13,7 +13,7 @@ TIDY_FLAGS     = $(LANGUAGE) -Iinclude -Isrc -Iexamples -DVETCH_DATADIR='""' $(P
 lint: ## Run clang-format, clang-tidy, flake8, mypy and the check of includes; FILES narrows the first two
 	@+$(BUILD_IN_PARALLEL) -k -O check-format check-includes check-python tidy
 
-format: ## Lay out the C code; FILES='src/io/*.c' picks some
+format: ## Lay out the C code; FILES='src/mesh/*.c' picks some
 	@clang-format -i $(CHOSEN_C_FILES) </dev/null
 
 check-format:

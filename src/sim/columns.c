@@ -48,16 +48,16 @@ PetscErrorCode VetchFindColumn(Vetch vetch, const char name[], int *column) {
           spelling.nearest);
 }
 
-VetchField VetchColumnField(Vetch vetch, int column) {
-  VetchField field = {.name = VetchColumnNames[column]};
-  int        first = column;
+VetchColumn VetchColumnField(Vetch vetch, int column) {
+  VetchColumn field = {.name = VetchColumnNames[column]};
+  int         first = column;
   if (column >= VETCH_COLUMN_HEATING) field.vec = vetch->now.rates, first = VETCH_COLUMN_HEATING;
   else if (column == VETCH_COLUMN_EMISSION) field.vec = vetch->emission;
   else if (column == VETCH_COLUMN_DIRECT_HEATING) field.vec = vetch->direct_rates;
   else if (column >= VETCH_COLUMN_EDDINGTON) field.vec = vetch->closure, first = VETCH_COLUMN_EDDINGTON;
   else if (column >= VETCH_COLUMN_RAD_ENERGY) field.vec = vetch->now.radiation, first = VETCH_COLUMN_RAD_ENERGY;
   else if (column == VETCH_COLUMN_DENSITY) field.vec = vetch->now.gas;
-  else return (VetchField){.name = field.name, .index = column, .fill = VetchFillColumn, .ctx = vetch};
+  else return (VetchColumn){.name = field.name, .index = column, .fill = VetchFillColumn, .ctx = vetch};
   field.index = column - first;
   return field;
 }
@@ -75,13 +75,13 @@ static void DeriveFromGas(VetchEos eos, int column, PetscInt cells, const PetscR
 }
 
 PetscErrorCode VetchFillColumn(void *ctx, PetscInt column, PetscInt block, PetscReal values[]) {
-  const Vetch      vetch = ctx;
-  const VetchField field = VetchColumnField(vetch, (int)column);
-  const PetscReal *gas;
+  const Vetch       vetch = ctx;
+  const VetchColumn field = VetchColumnField(vetch, (int)column);
+  const PetscReal  *gas;
 
   PetscFunctionBeginUser;
   if (field.vec) {
-    PetscCall(VetchFieldGetBlock(vetch->grid, &field, block, values));
+    PetscCall(VetchColumnGetBlock(vetch->grid, &field, block, values));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(VecGetArrayRead(vetch->now.gas, &gas));
@@ -91,7 +91,7 @@ PetscErrorCode VetchFillColumn(void *ctx, PetscInt column, PetscInt block, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-int VetchListColumns(Vetch vetch, VetchField fields[VETCH_COLUMNS]) {
+int VetchListColumns(Vetch vetch, VetchColumn fields[VETCH_COLUMNS]) {
   int count = 0;
   for (int column = 0; column < VETCH_COLUMN_EMISSION; column++)
     if (VetchHasColumn(vetch, column)) fields[count++] = VetchColumnField(vetch, column);

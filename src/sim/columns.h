@@ -4,7 +4,7 @@
 
 #include <vetch.h>
 
-#include "io/field.h"
+#include "output/column.h"
 
 typedef enum {
   VETCH_COLUMN_DENSITY,
@@ -19,7 +19,7 @@ typedef enum {
   VETCH_COLUMN_HEATING,
   VETCH_COLUMN_FORCE,
   VETCH_COLUMNS = VETCH_COLUMN_FORCE + 3
-} VetchColumn;
+} VetchColumnId;
 
 // Ends with NULL.
 PETSC_INTERN const char *const VetchColumnNames[];
@@ -29,11 +29,11 @@ PETSC_INTERN const char *const VetchColumnNames[];
 PETSC_INTERN bool VetchHasColumn(Vetch vetch, int column);
 // The column with this name; refuses any other name.
 PETSC_INTERN PetscErrorCode VetchFindColumn(Vetch vetch, const char name[], int *column);
-// A VetchFieldFillFn whose context is the simulation.
+// A VetchColumnFillFn whose context is the simulation.
 PETSC_INTERN PetscErrorCode VetchFillColumn(void *ctx, PetscInt column, PetscInt block, PetscReal values[]);
-PETSC_INTERN VetchField     VetchColumnField(Vetch vetch, int column);
+PETSC_INTERN VetchColumn    VetchColumnField(Vetch vetch, int column);
 // Lists the columns of final.csv that the simulation has, and returns their number.
-PETSC_INTERN int VetchListColumns(Vetch vetch, VetchField fields[VETCH_COLUMNS]);
+PETSC_INTERN int VetchListColumns(Vetch vetch, VetchColumn fields[VETCH_COLUMNS]);
 // Whether a state may hold this value. If not, *accepted says what it may hold.
 PETSC_INTERN bool VetchColumnAccepts(int column, PetscReal value, const char **accepted);
 

@@ -1,5 +1,5 @@
 // From settings to stages: reads the input files, creates the solvers and checks all that needs no mesh.
-#include "io/source_list.h"
+#include "input/source_list.h"
 #include "sim/sim.h"
 
 static PetscErrorCode ReadFiles(Vetch vetch) {

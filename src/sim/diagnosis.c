@@ -48,13 +48,13 @@ PetscErrorCode VetchDescribeCell(Vetch vetch, PetscInt block, PetscInt cell, Vet
 }
 
 // Adds each cell's energy per gram, which is about the square of its fastest signal, to a row.
-static PetscErrorCode AddSpecificEnergy(Vetch vetch, VetchField energy, PetscInt block, PetscReal sum[]) {
+static PetscErrorCode AddSpecificEnergy(Vetch vetch, VetchColumn energy, PetscInt block, PetscReal sum[]) {
   PetscReal *density = VetchRow(vetch, 1), *values = VetchRow(vetch, 2);
 
   PetscFunctionBeginUser;
   if (!energy.vec) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VetchFillColumn(vetch, VETCH_COLUMN_DENSITY, block, density));
-  PetscCall(VetchFieldGetBlock(vetch->grid, &energy, block, values));
+  PetscCall(VetchColumnGetBlock(vetch->grid, &energy, block, values));
   for (PetscInt i = 0; i < vetch->grid->block_cells; i++) sum[i] += values[i] / density[i];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -67,9 +67,9 @@ PetscErrorCode VetchDescribeFastestCell(Vetch vetch, VetchComplaint *why) {
   PetscFunctionBeginUser;
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     PetscCall(PetscArrayzero(energy, grid->block_cells));
-    PetscCall(AddSpecificEnergy(vetch, (VetchField){.vec = vetch->now.gas, .index = VETCH_GAS_ENERGY}, b, energy));
+    PetscCall(AddSpecificEnergy(vetch, (VetchColumn){.vec = vetch->now.gas, .index = VETCH_GAS_ENERGY}, b, energy));
     PetscCall(
-        AddSpecificEnergy(vetch, (VetchField){.vec = vetch->now.radiation, .index = VETCH_RAD_ENERGY}, b, energy));
+        AddSpecificEnergy(vetch, (VetchColumn){.vec = vetch->now.radiation, .index = VETCH_RAD_ENERGY}, b, energy));
     for (PetscInt i = 0; i < grid->block_cells; i++) {
       const PetscReal rate = sqrt(energy[i]) / grid->blocks[b].dx[0];
       if (rate > own) own = rate, block = b, cell = i;

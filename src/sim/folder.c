@@ -5,7 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "io/file.h"
+#include "base/file.h"
 #include "sim/sim.h"
 
 static const char *const result_patterns[] = {"summary.json",

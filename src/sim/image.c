@@ -1,6 +1,6 @@
 // The image that a distant observer sees, as a picture and as a table.
-#include "io/file.h"
-#include "io/picture.h"
+#include "base/file.h"
+#include "output/picture.h"
 #include "sim/sim.h"
 
 enum { MAX_PIXELS = 2048 };

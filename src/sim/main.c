@@ -7,7 +7,7 @@
 #include <vetch.h>
 #include <vetch/version.h>
 
-#include "io/option_list.h"
+#include "options/command_line.h"
 #include "sim/pages.h"
 
 typedef enum { FINISHED, FAILED, REFUSED } Status;

@@ -3,16 +3,16 @@
 #include <stddef.h>
 #include <unistd.h>
 
-#include "io/file.h"
-#include "io/snapshot.h"
+#include "base/file.h"
+#include "output/snapshot.h"
 #include "sim/sim.h"
 
 enum { MAX_FIELDS = 2 * VETCH_COLUMNS + VETCH_GAS_FIELDS + VETCH_CLOSURE_FIELDS + VETCH_RAYS_MEMORY_FIELDS };
 
 typedef struct {
-  VetchField field[MAX_FIELDS];
-  char       name[MAX_FIELDS][32];
-  int        count;
+  VetchColumn field[MAX_FIELDS];
+  char        name[MAX_FIELDS][32];
+  int         count;
 } Fields;
 
 static const struct {
@@ -29,7 +29,7 @@ static PetscInt64 *Counter(Vetch vetch, size_t which) {
   return (PetscInt64 *)((char *)&vetch->progress + counters[which].offset);
 }
 
-static void Add(Fields *fields, const char stem[], const char ending[], VetchField field) {
+static void Add(Fields *fields, const char stem[], const char ending[], VetchColumn field) {
   snprintf(fields->name[fields->count], sizeof fields->name[0], "%s%s", stem, ending);
   field.name = fields->name[fields->count];
   field.is_private = (PetscBool)(field.fill != VetchFillExact);
@@ -42,12 +42,13 @@ static void ListRays(Vetch vetch, Fields *fields) {
   static const char *const memory[VETCH_RAYS_MEMORY_FIELDS] = {"outflow_x",    "outflow_y",    "outflow_z",
                                                                "out_energy_x", "out_energy_y", "out_energy_z",
                                                                "extinction",   "emission",     "samples"};
-  Add(fields, "ray_energy", "", (VetchField){.vec = vetch->closure, .index = VETCH_CLOSURE_RAY_ENERGY});
+  Add(fields, "ray_energy", "", (VetchColumn){.vec = vetch->closure, .index = VETCH_CLOSURE_RAY_ENERGY});
   for (int axis = 0; axis < 3; axis++)
-    Add(fields, "ray_drift_", axes[axis], (VetchField){.vec = vetch->closure, .index = VETCH_CLOSURE_RAY_DRIFT + axis});
+    Add(fields, "ray_drift_", axes[axis],
+        (VetchColumn){.vec = vetch->closure, .index = VETCH_CLOSURE_RAY_DRIFT + axis});
   for (int index = 0; index < VETCH_RAYS_MEMORY_FIELDS && VetchAveragesRays(vetch); index++)
     Add(fields, "ray_", memory[index],
-        (VetchField){.vec = vetch->ray_memory, .index = index, .fill = VetchRaysGetMemory, .ctx = vetch->rays});
+        (VetchColumn){.vec = vetch->ray_memory, .index = index, .fill = VetchRaysGetMemory, .ctx = vetch->rays});
 }
 
 // The columns of final.csv, and the rest of the state.
@@ -55,13 +56,13 @@ static void ListState(Vetch vetch, Fields *fields) {
   const Vec gas = vetch->now.gas;
   fields->count = VetchListColumns(vetch, fields->field);
   for (int axis = 0; axis < 3; axis++)
-    Add(fields, "momentum_", axes[axis], (VetchField){.vec = gas, .index = VETCH_GAS_MOMENTUM + axis});
-  Add(fields, "total_energy", "", (VetchField){.vec = gas, .index = VETCH_GAS_ENERGY});
-  Add(fields, "internal_energy", "", (VetchField){.vec = gas, .index = VETCH_GAS_INTERNAL});
+    Add(fields, "momentum_", axes[axis], (VetchColumn){.vec = gas, .index = VETCH_GAS_MOMENTUM + axis});
+  Add(fields, "total_energy", "", (VetchColumn){.vec = gas, .index = VETCH_GAS_ENERGY});
+  Add(fields, "internal_energy", "", (VetchColumn){.vec = gas, .index = VETCH_GAS_INTERNAL});
   for (int column = VETCH_COLUMN_HEATING; column < VETCH_COLUMNS && vetch->now.rates; column++)
     fields->field[fields->count++] = VetchColumnField(vetch, column);
   for (int axis = 0; axis < 3 && vetch->closure; axis++)
-    Add(fields, "escape_", axes[axis], (VetchField){.vec = vetch->closure, .index = VETCH_CLOSURE_ESCAPE + axis});
+    Add(fields, "escape_", axes[axis], (VetchColumn){.vec = vetch->closure, .index = VETCH_CLOSURE_ESCAPE + axis});
   if (vetch->rays) ListRays(vetch, fields);
 }
 
@@ -107,7 +108,7 @@ PetscErrorCode VetchSaveSnapshot(Vetch vetch, const char path[]) {
   for (int column = 0; column < VETCH_COLUMNS; column++)
     if (vetch->settings.exact[column].fn)
       Add(&fields, "exact_", VetchColumnNames[column],
-          (VetchField){.index = column, .fill = VetchFillExact, .ctx = vetch});
+          (VetchColumn){.index = column, .fill = VetchFillExact, .ctx = vetch});
   PetscCall(RecordRun(vetch, &record));
   const PetscErrorCode error = VetchSnapshotWrite(vetch->grid, path, &record, fields.count, fields.field);
   PetscCall(VetchRecordClear(&record));
@@ -259,7 +260,7 @@ static PetscErrorCode Load(Vetch vetch, VetchSnapshot snapshot) {
   if (VetchAveragesRays(vetch))
     PetscCall(VetchMeshCreateVector(vetch->dm, VETCH_RAYS_MEMORY_FIELDS, &vetch->ray_memory));
   ListState(vetch, &fields);
-  for (const VetchField *field = fields.field; field < fields.field + fields.count; field++) {
+  for (const VetchColumn *field = fields.field; field < fields.field + fields.count; field++) {
     // The run that wrote the snapshot may have had no sources, another closure, or rays that kept only their tensor.
     const bool is_ray_moment = field->vec == vetch->closure && field->index >= VETCH_CLOSURE_RAY_ENERGY;
     const bool optional = field->vec == vetch->direct_rates || field->vec == vetch->ray_memory || is_ray_moment;

@@ -1,7 +1,7 @@
 // A whole run: steps to the end, snapshots on the way, a clean stop when asked, and the final files.
 #include <signal.h>
 
-#include "io/picture.h"
+#include "output/picture.h"
 #include "sim/sim.h"
 
 // ---- Stopping ----
@@ -79,9 +79,9 @@ static int PicturedColumn(const VetchSettings *settings) {
 }
 
 static PetscErrorCode WriteFinalState(Vetch vetch) {
-  const VetchField pictured = VetchColumnField(vetch, PicturedColumn(&vetch->settings));
-  VetchField       columns[VETCH_COLUMNS];
-  const int        count = VetchListColumns(vetch, columns);
+  const VetchColumn pictured = VetchColumnField(vetch, PicturedColumn(&vetch->settings));
+  VetchColumn       columns[VETCH_COLUMNS];
+  const int         count = VetchListColumns(vetch, columns);
 
   PetscFunctionBeginUser;
   PetscCall(VetchSaveSnapshot(vetch, VetchOutputPath(vetch, "final.h5").text));

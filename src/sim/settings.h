@@ -2,9 +2,9 @@
 #ifndef VETCH_SIM_SETTINGS_H
 #define VETCH_SIM_SETTINGS_H
 
-#include "io/expression.h"
-#include "io/opacity_choice.h"
+#include "input/opacity/choice.h"
 #include "mesh/mesh.h"
+#include "options/expression.h"
 #include "physics/boundary.h"
 #include "physics/closure.h"
 #include "physics/eos.h"

@@ -5,16 +5,16 @@
 #include <vetch.h>
 
 #include "hydro/hydro.h"
-#include "io/initial_file.h"
-#include "io/opacity_table.h"
-#include "io/options.h"
-#include "io/report.h"
+#include "input/initial/file.h"
+#include "input/opacity/table.h"
 #include "mesh/adapt.h"
+#include "options/reader.h"
+#include "output/report.h"
 #include "physics/fields.h"
 #include "radiation/radiation.h"
-#include "rays/direct.h"
 #include "rays/rays.h"
 #include "sim/settings.h"
+#include "stars/direct.h"
 
 #define VETCH_MAX_MONITORS 16
 
@@ -393,7 +393,7 @@ typedef struct {
   PetscReal l1, max;
 } VetchErrorNorms;
 
-// Not collective. A VetchFieldFillFn for a column's exact solution.
+// Not collective. A VetchColumnFillFn for a column's exact solution.
 PETSC_INTERN PetscErrorCode VetchFillExact(void *ctx, PetscInt column, PetscInt block, PetscReal values[]);
 PETSC_INTERN PetscErrorCode VetchMeasureError(Vetch vetch, int column, VetchErrorNorms *norms);
 // Fills an empty record with the content of summary.json.

@@ -126,7 +126,6 @@ static PetscErrorCode HeedStability(Vetch vetch, Effort *effort, VetchAttempt *a
 
 static PetscErrorCode Retreat(Vetch vetch, const VetchAttempt *attempt, Effort *effort) {
   PetscFunctionBeginUser;
-  if (getenv("WHY")) puts(attempt->why.text);  // DEBUG
   vetch->progress.rejected_steps++;
   if (!effort->caution) {
     effort->caution = 1;

@@ -1,8 +1,8 @@
 // Any bytes, as an options file in either format and as a command line, give well-formed options or a complaint.
 #include <assert.h>
 
-#include "io/option_syntax.h"
-#include "io/text.h"
+#include "base/text.h"
+#include "options/syntax.h"
 
 static bool Take(void *ctx, const char name[], const char value[], VetchComplaint *why) {
   (void)ctx, (void)why;

@@ -1,9 +1,9 @@
 // Any bytes, as a profile and as an opacity table, give finite values or a complaint that names a line.
 #include <assert.h>
 
-#include "io/opacity_table.h"
-#include "io/profile.h"
-#include "io/text.h"
+#include "base/text.h"
+#include "input/initial/profile.h"
+#include "input/opacity/table.h"
 
 static void ParseAsProfile(char text[]) {
   static const VetchQuantity columns[] = {{"x", .required = true, .units = "cm"},

@@ -2,7 +2,7 @@
 #include <assert.h>
 #include <sanitizer/lsan_interface.h>
 
-#include "io/options.h"
+#include "options/reader.h"
 
 // MPI and PETSc keep memory of their own to the end.
 int LLVMFuzzerInitialize(int *argc, char ***argv) {

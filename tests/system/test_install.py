@@ -109,7 +109,7 @@ def test_manual_page_names_real_options(user, prefix):
 
 
 def test_objects_rebuild_when_flags_change_and_only_then(tmp_path):
-    make = f"make BUILD={tmp_path} V=1 {tmp_path}/obj/src/io/record.o"
+    make = f"make BUILD={tmp_path} V=1 {tmp_path}/obj/src/base/record.o"
     assert "-march=native" in shell(f"{make} CFLAGS=-O0", launch.ROOT)
     assert "record.c" not in shell(f"{make} CFLAGS=-O0", launch.ROOT)
     command = shell(f"{make} PORTABLE=1", launch.ROOT, CFLAGS="-O0 -DMARK", CC="mpicc -w")

@@ -4,8 +4,8 @@
 
 #include <unistd.h>
 
+#include "base/complaint.h"
 #include "harness.h"
-#include "io/complaint.h"
 
 static inline void AssertHolds(const char text[], const char part[], const char *file, int line) {
   if (strstr(text, part)) return;

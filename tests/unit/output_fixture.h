@@ -7,8 +7,8 @@
 #include <unistd.h>
 
 #include "harness.h"
-#include "io/field.h"
 #include "mesh/adapt.h"
+#include "output/column.h"
 
 // A box of 3 x 2 x 1 blocks, refined some levels deep around a point.
 static inline DM RefinedMesh(int dim, int levels) {
@@ -55,8 +55,8 @@ static inline PetscErrorCode FillRamp(void *ctx, PETSC_UNUSED PetscInt index, Pe
   return PETSC_SUCCESS;
 }
 
-static inline VetchField RampField(DM dm) {
-  return (VetchField){.name = "density", .fill = FillRamp, .ctx = (void *)GridOf(dm)};
+static inline VetchColumn RampField(DM dm) {
+  return (VetchColumn){.name = "density", .fill = FillRamp, .ctx = (void *)GridOf(dm)};
 }
 
 // Makes writes beyond a length fail, as on a full disk. RLIM_INFINITY lifts the limit.

@@ -4,7 +4,7 @@
 
 #include "forests.h"
 #include "physics/fields.h"
-#include "rays/direct.h"
+#include "stars/direct.h"
 
 // A finished trace, with the rates open for reading.
 typedef struct {

@@ -1,8 +1,8 @@
 // Options, from the characters of a file to checked values.
+#include "base/text.h"
 #include "input_support.h"
-#include "io/option_syntax.h"
-#include "io/options.h"
-#include "io/text.h"
+#include "options/reader.h"
+#include "options/syntax.h"
 
 // ---- Syntax ----
 

@@ -1,9 +1,9 @@
 #include <png.h>
 
-#include "io/file.h"
-#include "io/picture.h"
-#include "io/quote.h"
-#include "io/report.h"
+#include "base/file.h"
+#include "base/quote.h"
+#include "output/picture.h"
+#include "output/report.h"
 #include "output_fixture.h"
 
 static void AssertFileIs(const char path[], const char expected[]) {
@@ -86,11 +86,11 @@ static void TestHistoryResumesAtTheRestart(PETSC_UNUSED void **state) {
 }
 
 static void TestCellsAreExactAndFillTheBox(PETSC_UNUSED void **state) {
-  DM               dm = RefinedMesh(3, 2);
-  const VetchField ramp = RampField(dm);
-  PetscReal        volume = 0;
-  PetscInt64       rows = 0;
-  char             line[256];
+  DM                dm = RefinedMesh(3, 2);
+  const VetchColumn ramp = RampField(dm);
+  PetscReal         volume = 0;
+  PetscInt64        rows = 0;
+  char              line[256];
 
   assert_ok(VetchWriteCells(GridOf(dm), "final.csv", 1, &ramp));
   FILE *file = fopen("final.csv", "r");
@@ -115,10 +115,10 @@ static void TestCellsAreExactAndFillTheBox(PETSC_UNUSED void **state) {
 
 // The ramp rises to the right and upwards, and the colour map brightens with it.
 static void TestSliceBrightensWithTheField(PETSC_UNUSED void **state) {
-  static png_byte  grey[1000 * 1000];
-  DM               dm = RefinedMesh(3, 2);
-  const VetchField ramp = RampField(dm);
-  png_image        image = {.version = PNG_IMAGE_VERSION};
+  static png_byte   grey[1000 * 1000];
+  DM                dm = RefinedMesh(3, 2);
+  const VetchColumn ramp = RampField(dm);
+  png_image         image = {.version = PNG_IMAGE_VERSION};
 
   assert_ok(VetchWriteSlice(GridOf(dm), "slice.png", &ramp));
   assert_true(png_image_begin_read_from_file(&image, "slice.png"));

@@ -1,7 +1,7 @@
 #include <hdf5.h>
 #include <sys/stat.h>
 
-#include "io/snapshot.h"
+#include "output/snapshot.h"
 #include "output_fixture.h"
 
 static const char path[] = "snapshot.h5";
@@ -12,8 +12,8 @@ static void RemoveSnapshot(void) {
 }
 
 static PetscErrorCode WriteRamp(DM dm, PetscReal time) {
-  const VetchField ramp = RampField(dm);
-  VetchRecord      record = {0};
+  const VetchColumn ramp = RampField(dm);
+  VetchRecord       record = {0};
 
   assert_ok(VetchRecordSetReal(&record, time, "time"));
   const PetscErrorCode error = VetchSnapshotWrite(GridOf(dm), path, &record, 1, &ramp);
@@ -34,7 +34,7 @@ static DM MeshOf(VetchSnapshot snapshot, MPI_Comm comm) {
 
 // Reads the ramp into the second of a vector's two fields.
 static void AssertHoldsRamp(MPI_Comm comm, PetscInt64 blocks) {
-  VetchField    field = {.name = "density", .index = 1};
+  VetchColumn   field = {.name = "density", .index = 1};
   VetchSnapshot snapshot;
   PetscReal     read[64], expected[64];
 
@@ -45,7 +45,7 @@ static void AssertHoldsRamp(MPI_Comm comm, PetscInt64 blocks) {
   assert_ok(VetchMeshCreateVector(dm, 2, &field.vec));
   assert_ok(VetchSnapshotReadField(snapshot, grid, &field, NULL));
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
-    assert_ok(VetchFieldGetBlock(grid, &field, b, read));
+    assert_ok(VetchColumnGetBlock(grid, &field, b, read));
     assert_ok(FillRamp((void *)grid, 0, b, expected));
     assert_memory_equal(read, expected, grid->block_cells * sizeof *read);
   }
@@ -77,12 +77,12 @@ static void TestIdleRanksTakePart(PETSC_UNUSED void **state) {
 }
 
 static void TestRecordComesBackExactly(PETSC_UNUSED void **state) {
-  static char      text[70000];  // longer than an HDF5 attribute may be
-  const PetscInt64 big = ((PetscInt64)1 << 60) + 1;
-  DM               dm = RefinedMesh(1, 0);
-  const VetchField ramp = RampField(dm);
-  VetchRecord      record = {0};
-  VetchSnapshot    snapshot;
+  static char       text[70000];  // longer than an HDF5 attribute may be
+  const PetscInt64  big = ((PetscInt64)1 << 60) + 1;
+  DM                dm = RefinedMesh(1, 0);
+  const VetchColumn ramp = RampField(dm);
+  VetchRecord       record = {0};
+  VetchSnapshot     snapshot;
 
   memset(text, '%', sizeof text - 1);
   if (RootsTurn()) {
@@ -104,8 +104,8 @@ static void TestRecordComesBackExactly(PETSC_UNUSED void **state) {
   assert_string_equal(VetchRecordFind(read, name)->text, text);
   assert_string_equal(VetchRecordFind(read, "empty")->text, "");
 
-  const VetchField absent = {.name = "rad_energy"};
-  PetscBool        found = PETSC_TRUE;
+  const VetchColumn absent = {.name = "rad_energy"};
+  PetscBool         found = PETSC_TRUE;
   assert_ok(VetchSnapshotReadField(snapshot, GridOf(dm), &absent, &found));
   assert_false(found);
   assert_raises(VetchSnapshotReadField(snapshot, GridOf(dm), &absent, NULL), PETSC_ERR_USER_INPUT,

@@ -1,0 +1,54 @@
+#include "output/column.h"
+
+// Where a local block of a stored field starts in its vector's array.
+static PetscErrorCode Locate(const VetchGrid *grid, const VetchColumn *field, PetscInt block, size_t *offset) {
+  PetscInt size;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetLocalSize(field->vec, &size));
+  *offset = VetchFieldOffset(grid, size / (grid->num_blocks * grid->block_cells), block, field->index);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VetchColumnGetBlock(const VetchGrid *grid, const VetchColumn *field, PetscInt block,
+                                   PetscReal values[]) {
+  const PetscScalar *array;
+  size_t             offset = 0;
+
+  PetscFunctionBeginUser;
+  if (field->vec) {
+    PetscCall(Locate(grid, field, block, &offset));
+    PetscCall(VecGetArrayRead(field->vec, &array));
+    PetscCall(PetscArraycpy(values, array + offset, grid->block_cells));
+    PetscCall(VecRestoreArrayRead(field->vec, &array));
+  } else {
+    PetscCall(field->fill(field->ctx, field->index, block, values));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VetchColumnSetBlocks(const VetchGrid *grid, const VetchColumn *field, const PetscReal values[]) {
+  PetscScalar *array;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetArray(field->vec, &array));
+  for (PetscInt block = 0; block < grid->num_blocks; block++) {
+    size_t offset = 0;
+    PetscCall(Locate(grid, field, block, &offset));
+    PetscCall(PetscArraycpy(array + offset, values + VetchFieldOffset(grid, 1, block, 0), grid->block_cells));
+  }
+  PetscCall(VecRestoreArray(field->vec, &array));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const char *VetchFieldUnits(const char name[]) {
+  // The first stem found in a name decides, so that exact_density has the units of density.
+  static const char *const units[][2] = {
+      {"density", "g/cm**3"},      {"velocity", "cm/s"},    {"momentum", "g/cm**2/s"}, {"pressure", "erg/cm**3"},
+      {"temperature", "K"},        {"energy", "erg/cm**3"}, {"flux", "erg/cm**2/s"},   {"heating", "erg/cm**3/s"},
+      {"emission", "erg/cm**3/s"}, {"force", "dyn/cm**3"}};
+
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(units); i++)
+    if (strstr(name, units[i][0])) return units[i][1];
+  return "";
+}
