@@ -114,6 +114,10 @@ static inline void VetchCellCenter(const VetchBlock *block, int i, int j, int k,
   for (int axis = 0; axis < 3; axis++) x[axis] = block->lower[axis] + (cell[axis] + 0.5) * block->dx[axis];
 }
 
+// The direction of a face's outward normal along its axis: -1 for a lower face and 1 for an upper one. A side, 0 or 1,
+// may stand for the face.
+static inline int VetchOutwardSign(int face) { return 2 * (face % 2) - 1; }
+
 // The two axes along a face that lies across the given one, the lower-numbered first.
 static inline int VetchTangent(int axis, int which) { return which + (which >= axis); }
 
