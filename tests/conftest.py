@@ -5,6 +5,8 @@ import pytest
 
 import launch
 
+UNIT = launch.ROOT / "tests/unit"
+
 
 class UnitProgram(pytest.Item):
     def __init__(self, *, ranks, **kwargs):
@@ -12,8 +14,9 @@ class UnitProgram(pytest.Item):
         self.ranks = ranks
 
     def runtest(self):
+        program = launch.BUILD / "tests" / self.path.relative_to(UNIT).with_suffix("")
         with tempfile.TemporaryDirectory() as folder:
-            process = launch.start([launch.BUILD / "tests" / self.path.stem], folder, self.ranks)
+            process = launch.start([program], folder, self.ranks)
             launch.check_exit(process, "".join(launch.wait(process, timeout=240)), status=0)
 
     def reportinfo(self):
@@ -26,7 +29,8 @@ class UnitSource(pytest.File):
 
 
 def pytest_collect_file(file_path, parent):
-    return UnitSource.from_parent(parent, path=file_path) if file_path.match("unit/test_*.c") else None
+    is_unit_test = file_path.is_relative_to(UNIT) and file_path.match("test_*.c")
+    return UnitSource.from_parent(parent, path=file_path) if is_unit_test else None
 
 
 def pytest_unconfigure(config):

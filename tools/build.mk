@@ -50,7 +50,7 @@ objects  = $(patsubst %.c,$(OBJ)/%.o,$(wildcard $1))
 LIBRARY_OBJECTS := $(filter-out $(OBJ)/src/cli/%,$(call objects,src/*/*.c src/*/*/*.c))
 HELPER_OBJECTS  := $(call objects,examples/*/*.c)
 EXAMPLES        := $(patsubst examples/%.c,$(BUILD)/bin/%,$(wildcard examples/*.c))
-UNIT_TESTS      := $(patsubst tests/unit/%.c,$(BUILD)/tests/%,$(wildcard tests/unit/test_*.c))
+UNIT_TESTS      := $(patsubst tests/unit/%.c,$(BUILD)/tests/%,$(sort $(shell find tests/unit -name 'test_*.c' 2>/dev/null)))
 BENCHMARKS      := $(patsubst bench/%.c,$(BUILD)/bench/%,$(wildcard bench/*.c))
 
 # Before 1.0 any minor release may change the interface.
@@ -83,7 +83,8 @@ $(OBJ)/datadir: FORCE
 
 $(LIBRARY_OBJECTS): private INCLUDES = -Isrc
 $(OBJ)/examples/%.o: private INCLUDES = -Iexamples $(EXAMPLE_CFLAGS)
-$(OBJ)/tests/%.o $(OBJ)/bench/%.o: private INCLUDES = -Isrc -Iexamples $(EXAMPLE_CFLAGS)
+$(OBJ)/bench/%.o: private INCLUDES = -Isrc -Iexamples $(EXAMPLE_CFLAGS)
+$(OBJ)/tests/%.o: private INCLUDES = -Isrc -Iexamples -Itests/unit $(EXAMPLE_CFLAGS)
 FUSED = src/rays/march bench/machine src/multigrid/cell_level src/multigrid/sparse_level \
         $(addprefix src/radiation/,transport/face_fluxes transport/transport system/jacobian pc/smoother pc/graph_levels solver/fgmres)
 $(FUSED:%=$(OBJ)/%.o): private TUNING += -ffp-contract=fast
@@ -93,7 +94,7 @@ $(OBJ)/src/options/installed.o: $(OBJ)/datadir
 $(OBJ)/%.o: %.c $(OBJ)/flags
 	$(call step,CC) $(COMPILE) $(INCLUDES) -MMD -MP -c $< -o $@
 
--include $(wildcard $(OBJ)/*/*.d $(OBJ)/*/*/*.d $(OBJ)/*/*/*/*.d)
+-include $(wildcard $(OBJ)/*/*.d $(OBJ)/*/*/*.d $(OBJ)/*/*/*/*.d $(OBJ)/*/*/*/*/*.d)
 
 # ---- Libraries. Both public ones come from one object in which only the headers' functions are global. ----
 

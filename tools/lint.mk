@@ -6,7 +6,7 @@ CHOSEN_C_FILES = $(if $(FILES),$(filter %.c %.h,$(wildcard $(FILES))),$(C_FILES)
 TIDY_STAMPS    = $(patsubst %.c,$(OBJ)/%.tidy,$(filter %.c,$(CHOSEN_C_FILES)))
 # The wrapper compiler finds mpi.h by itself, but clang-tidy must be told.
 MPI_CFLAGS     = $(call once,MPI_CFLAGS,$(QUERY) --cflags-only-I mpi-c | sed 's/\(^\| \)-I/ -isystem /g')
-TIDY_FLAGS     = $(LANGUAGE) -Iinclude -Isrc -Iexamples -DVETCH_DATADIR='""' $(PACKAGE_CFLAGS) $(MPI_CFLAGS)
+TIDY_FLAGS     = $(LANGUAGE) -Iinclude -Isrc -Iexamples -Itests/unit -DVETCH_DATADIR='""' $(PACKAGE_CFLAGS) $(MPI_CFLAGS)
 
 .PHONY: lint format check-format check-includes check-python tidy
 

@@ -2,9 +2,9 @@
 import numpy as np
 import pytest
 
-from conftest import read_csv
 from launch import ROOT
 from ledgers import assert_sound
+from runner import read_csv
 from verify.runs import read_figures
 
 PAPER = "-options_file petsc-options/paper.opts"

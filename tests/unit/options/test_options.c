@@ -1,6 +1,6 @@
 // Options, from the characters of a file to checked values.
+#include "base/input_support.h"
 #include "base/text.h"
-#include "input_support.h"
 #include "options/reader.h"
 #include "options/syntax.h"
 

@@ -1,10 +1,10 @@
 // Source lists, opacity tables and initial files.
 #include <hdf5.h>
 
+#include "base/input_support.h"
 #include "input/initial/file.h"
 #include "input/opacity/table.h"
 #include "input/source_list.h"
-#include "input_support.h"
 
 // ---- Source lists ----
 

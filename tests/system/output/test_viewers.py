@@ -62,7 +62,8 @@ def test_xdmf_points_at_each_leafs_bytes(run):
 
 @pytest.mark.paraview
 def test_paraview_reads_every_cell_in_its_place(run):
-    readers = subprocess.run(["pvpython", launch.ROOT / "tests/system/paraview_cells.py", run.folder / "final.xmf"],
+    script = launch.ROOT / "tests/system/output/paraview_cells.py"
+    readers = subprocess.run(["pvpython", script, run.folder / "final.xmf"],
                              check=True, stdout=subprocess.PIPE, env=launch.environment())
     expected = np.column_stack([run.final[name] for name in ("x", "y", "z", "density", "rad_energy")])
     tables = json.loads(readers.stdout)

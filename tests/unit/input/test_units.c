@@ -1,8 +1,8 @@
-// Units in the spellings of people and of their programs. tests/system/test_units.py has those that astropy writes.
+// Units in the spellings of people and of their programs. tests/system/input has those that astropy writes.
 #include <vetch/types.h>
 
+#include "base/input_support.h"
 #include "input/tables/units.h"
-#include "input_support.h"
 
 static void TestEachSpellingGivesItsFactor(void **state) {
   (void)state;

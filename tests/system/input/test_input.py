@@ -47,7 +47,7 @@ def test_a_bad_file_gives_one_message_on_three_ranks(vetch):
 
 
 def test_a_rank_that_fails_alone_ends_the_run(tmp_path):
-    process = launch.start([launch.BUILD / "tests/test_main", "-code", 95], tmp_path, ranks=2)
+    process = launch.start([launch.BUILD / "tests/sim/test_main", "-code", 95], tmp_path, ranks=2)
     _, errors = launch.wait(process, timeout=40)
     assert process.returncode == 2 and errors.count("Error: rank 1 fails on purpose") == 1
 

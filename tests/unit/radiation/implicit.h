@@ -2,7 +2,7 @@
 #ifndef VETCH_TESTS_IMPLICIT_H
 #define VETCH_TESTS_IMPLICIT_H
 
-#include "forests.h"
+#include "mesh/forests.h"
 #include "physics/fields.h"
 #include "radiation/radiation.h"
 

@@ -1,4 +1,4 @@
-#include "input_support.h"
+#include "base/input_support.h"
 #include "options/expression.h"
 
 static const VetchPoint point = {.x = {2, 3, 6}, .t = 0.5, .density = 4, .temperature = 10};

@@ -1,7 +1,7 @@
 // Opacity tables in the layouts of OPAL, MESA and Ferguson et al. (2005). Each holds log kappa = offset + log R -
 // log T / 2, which is Kramers' law, and which interpolation in logarithms gives exactly.
+#include "base/input_support.h"
 #include "input/opacity/table.h"
-#include "input_support.h"
 
 static const VetchOpacityIdentity any = {.mean = VETCH_MEAN_ROSSELAND};
 

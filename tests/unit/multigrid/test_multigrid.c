@@ -1,6 +1,6 @@
 // The scalar multigrid, and the matrix of its operator.
-#include "../../bench/model_operator.h"
-#include "forests.h"
+#include "../../../bench/model_operator.h"
+#include "mesh/forests.h"
 
 // For a residual of 1e-6, on meshes of the sizes used here.
 static PetscInt MostIterations(ModelKind kind) { return kind == ROUGH || kind == MISLED ? 22 : 12; }

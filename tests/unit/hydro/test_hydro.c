@@ -1,7 +1,7 @@
 // The hydro stage on its own: conservation in violent flows, the fall-back and floors, the rates and the step limit.
-#include "forests.h"
 #include "hydro/hydro.h"
 #include "hydro/hydrostatic.h"
+#include "mesh/forests.h"
 #include "physics/fields.h"
 
 static const VetchEos      ideal = {.type = VETCH_EOS_IDEAL, .gamma = 1.5, .gas_constant = 1};

@@ -2,7 +2,7 @@
 #ifndef VETCH_TESTS_STARLIT_BOX_H
 #define VETCH_TESTS_STARLIT_BOX_H
 
-#include "forests.h"
+#include "mesh/forests.h"
 #include "physics/fields.h"
 #include "stars/direct.h"
 

@@ -1,5 +1,5 @@
 // VetchMain gives all ranks one exit status. With arguments this is a program in which the last rank fails while the
-// others wait for it, which tests/system/test_input.py runs.
+// others wait for it, which tests/system/input/test_input.py runs.
 #include <vetch.h>
 
 #include "harness.h"

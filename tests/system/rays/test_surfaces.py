@@ -1,9 +1,9 @@
 """Opaque bodies whose skins the mesh does not resolve, against exact solutions and conservation."""
 import numpy as np
 import pytest
-from conftest import read_csv
 from ledgers import A_RAD, C, assert_sound
 
+from runner import read_csv
 from verify.cases.surfaces import HOPF_FACE_ON, MOST_ITERATIONS, grey, image_luminosity, marshak_wave_energy
 
 STEADY = "-hydro 0 -steady -ray_average 8"

@@ -1,8 +1,8 @@
 // The public interface, as a host code uses it.
 #include <vetch.h>
 
-#include "forests.h"
 #include "harness.h"
+#include "mesh/forests.h"
 
 enum { MAX_CELLS = 512 };
 
