@@ -8,10 +8,10 @@ TIDY_STAMPS    = $(patsubst %.c,$(OBJ)/%.tidy,$(filter %.c,$(CHOSEN_C_FILES)))
 MPI_CFLAGS     = $(call once,MPI_CFLAGS,$(QUERY) --cflags-only-I mpi-c | sed 's/\(^\| \)-I/ -isystem /g')
 TIDY_FLAGS     = $(LANGUAGE) -Iinclude -Isrc -Iexamples -Itests/unit -DVETCH_DATADIR='""' $(PACKAGE_CFLAGS) $(MPI_CFLAGS)
 
-.PHONY: lint format check-format check-includes check-python tidy
+.PHONY: lint format check-format check-layers check-python tidy
 
-lint: ## Run clang-format, clang-tidy, flake8, mypy and the check of includes; FILES narrows the first two
-	@+$(BUILD_IN_PARALLEL) -k -O check-format check-includes check-python tidy
+lint: ## Run clang-format, clang-tidy, flake8, mypy and the check of layers; FILES narrows the first two
+	@+$(BUILD_IN_PARALLEL) -k -O check-format check-layers check-python tidy
 
 format: ## Lay out the C code; FILES='src/mesh/*.c' picks some
 	@clang-format -i $(CHOSEN_C_FILES) </dev/null
@@ -19,8 +19,8 @@ format: ## Lay out the C code; FILES='src/mesh/*.c' picks some
 check-format:
 	@clang-format --dry-run --Werror $(CHOSEN_C_FILES) </dev/null
 
-check-includes:
-	@$(PYTHON) tools/check_includes.py
+check-layers:
+	@$(PYTHON) tools/check_layers.py
 
 check-python:
 	@$(PYTHON) -m flake8 $(PYTHON_SOURCES) tests
