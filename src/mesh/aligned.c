@@ -9,7 +9,12 @@
 
 void VetchReturnPages(void *array, size_t bytes) {
   const size_t page = (size_t)sysconf(_SC_PAGESIZE), before = (page - (uintptr_t)array % page) % page;
-  if (bytes < WORTH_RETURNING || bytes < 2 * page) return;
+  PetscBool    debugging = PETSC_FALSE;
+
+  // Which entries survive depends on the array's address. -malloc_debug makes all NaN, so that a later read shows.
+  (void)PetscMallocGetDebug(NULL, NULL, &debugging);
+  if (debugging && bytes) memset(array, 0xff, bytes);
+  if (debugging || bytes < WORTH_RETURNING || bytes < 2 * page) return;
   (void)madvise((char *)array + before, (bytes - before) / page * page, MADV_DONTNEED);  // a refusal does no harm
 }
 

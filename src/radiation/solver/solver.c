@@ -392,7 +392,8 @@ PetscErrorCode VetchSolverStep(VetchSolver *solver, PetscBool lagged, VetchFault
   PetscCall(VetchIterationUsesSweeps(solver, &sys->frozen));
   sys->lagged = (PetscBool)(lagged && sys->frozen);
   if (sys->step->caution) sys->frozen = PETSC_TRUE;  // the opacities' slopes can make the Jacobian indefinite
-  if (VetchEndsOnStage(solver->scheme)) PetscCall(VetchReturnVecPages(sys->step->rates));  // no second try reads them
+  // The old rates are needed again by a centred step, for its splitting heat, and by any step that may be taken anew.
+  if (!sys->centered && VetchEndsOnStage(solver->scheme)) PetscCall(VetchReturnVecPages(sys->step->rates));
   solver->stage = 0;
   solver->unresolved = PETSC_FALSE;
   PetscCall(PrepareLinearSolver(solver));
