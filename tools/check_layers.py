@@ -70,6 +70,7 @@ NAME = r"[A-Za-z_]\w*"
 COMMENT_OR_LITERAL = re.compile(r"""//[^\n]*|/\*.*?\*/|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'""", re.S)
 DIRECTIVE = re.compile(r"^[ \t]*#(?:\\\n|.)*", re.M)
 ATTRIBUTE = re.compile(r"\b(?:__attribute__|PETSC_ATTRIBUTE_\w+|_Alignas|_Static_assert) *\(\)")
+STATIC = {"static", "VETCH_KERNEL"}  # src/inline.h defines the second
 EXTERN = {"extern", "PETSC_EXTERN", "PETSC_INTERN"}
 
 
@@ -101,7 +102,7 @@ def symbols_in(code: str) -> Iterator[Symbol]:
         words = set(re.findall(NAME, statement))
         if "typedef" in words:
             continue
-        is_static = "static" in words
+        is_static = bool(words & STATIC)
         for declarator in re.sub(rf"\b(?:struct|union|enum)\b\s*(?:{NAME})?", "", statement).split(","):
             head = declarator.partition("=")[0]
             if function := re.search(rf"({NAME})\s*\(\)", head):
