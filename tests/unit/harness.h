@@ -1,4 +1,4 @@
-// What every unit test shares: cmocka, a main() that starts PETSc, and assertions in double precision.
+// What every unit test shares: cmocka, a main() that starts PETSc, and assertions on reals, text and errors.
 #ifndef VETCH_TESTS_HARNESS_H
 #define VETCH_TESTS_HARNESS_H
 
@@ -27,6 +27,41 @@ static inline void AssertNear(double value, double expected, double tolerance, c
 
 // The tolerance is absolute. NaN fails.
 #define assert_near(value, expected, tolerance) AssertNear((value), (expected), (tolerance), __FILE__, __LINE__)
+
+static inline void AssertHolds(const char text[], const char part[], const char *file, int line) {
+  if (strstr(text, part)) return;
+  print_error("\"%s\" lacks \"%s\"\n", text, part);
+  _fail(file, line);
+}
+
+#define assert_holds(text, part) AssertHolds((text), (part), __FILE__, __LINE__)
+
+enum { MESSAGE_SIZE = 2048 };
+
+// An error handler that prints nothing, and keeps the first message in a buffer of MESSAGE_SIZE.
+static inline PetscErrorCode KeepMessage(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line,
+                                         PETSC_UNUSED const char *function, PETSC_UNUSED const char *file,
+                                         PetscErrorCode code, PetscErrorType type, const char *message, void *kept) {
+  if (type == PETSC_ERROR_INITIAL) snprintf(kept, MESSAGE_SIZE, "%s", message);
+  return code;
+}
+
+// The call raises this error, with a message that holds the phrase.
+#define assert_raises(call, code, phrase)                    \
+  do {                                                       \
+    char message_[MESSAGE_SIZE] = "";                        \
+    assert_ok(PetscPushErrorHandler(KeepMessage, message_)); \
+    const PetscErrorCode raised_ = (call);                   \
+    assert_ok(PetscPopErrorHandler());                       \
+    assert_holds(message_, (phrase));                        \
+    assert_int_equal(raised_, (code));                       \
+  } while (0)
+
+// The call raises this error, with any message.
+#define assert_refused(call, code) assert_raises(call, code, "")
+
+// The call blames the user's input, with a message that holds the phrase.
+#define assert_bad_input(call, phrase) assert_raises(call, PETSC_ERR_USER_INPUT, phrase)
 
 // A rank that failed alone may have left the others waiting, so it ends them all.
 static inline int FinishTests(int failures) {

@@ -1,6 +1,6 @@
 // Opacity tables in the layouts of OPAL, MESA and Ferguson et al. (2005). Each holds log kappa = offset + log R -
 // log T / 2, which is Kramers' law, and which interpolation in logarithms gives exactly.
-#include "base/input_support.h"
+#include "harness.h"
 #include "input/opacity/table.h"
 
 static const VetchOpacityIdentity any = {.mean = VETCH_MEAN_ROSSELAND};

@@ -1,7 +1,7 @@
 // Source lists, opacity tables and initial files.
 #include <hdf5.h>
 
-#include "base/input_support.h"
+#include "base/scratch_files.h"
 #include "input/initial/file.h"
 #include "input/opacity/table.h"
 #include "input/source_list.h"
@@ -97,7 +97,7 @@ static void TestAmbiguousTablesAreRefusedByLine(void **state) {
       {"x\ty\tL\n0\t0\t1,500\n", "line 2: the comma in 1,500"},
       {"x;y;L\n0;0;1.500\n", "line 2: the point in 1.500"}};
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(cases); i++)
-    assert_refused(ReadSources(cases[i][0], &(PetscInt){0}, &(VetchSource *){NULL}), cases[i][1]);
+    assert_bad_input(ReadSources(cases[i][0], &(PetscInt){0}, &(VetchSource *){NULL}), cases[i][1]);
 }
 
 // ---- Opacity tables ----
@@ -187,10 +187,10 @@ static void TestProfilesAreLinearWithJumps(void **state) {
   assert_ok(OpenProfile("# Tau Ceti, at 3 pc, with x in cm\n# Speeds in km/s\nx,v\n0,1\n", &initial));
   assert_holds(VetchInitialFileWarning(initial), "Line 2 mentions the unit km/s, but velocity_x is read in cgs");
   VetchInitialFileClose(&initial);
-  assert_refused(OpenProfile("x,rho\n0,1\n1,1\n0,2\n", &initial), "line 4: x is 0, as on line 2");
-  assert_refused(OpenProfile("x,rho\n5,1\n6,1\n", &initial), "misses the box");
-  assert_refused(OpenProfile("x,rho,temprature\n0,1,1\n", &initial), "did you mean temperature?");
-  assert_refused(OpenProfile("x,mass\n0,1\n", &initial), "none of the fields");
+  assert_bad_input(OpenProfile("x,rho\n0,1\n1,1\n0,2\n", &initial), "line 4: x is 0, as on line 2");
+  assert_bad_input(OpenProfile("x,rho\n5,1\n6,1\n", &initial), "misses the box");
+  assert_bad_input(OpenProfile("x,rho,temprature\n0,1,1\n", &initial), "did you mean temperature?");
+  assert_bad_input(OpenProfile("x,mass\n0,1\n", &initial), "none of the fields");
 }
 
 static void TestAColumnNamedTIsTheTimeOrTheTemperature(void **state) {
@@ -212,7 +212,7 @@ static void TestAColumnNamedTIsTheTimeOrTheTemperature(void **state) {
     assert_int_equal(VetchInitialFileWarning(initial) != NULL, cases[i].warns);
     VetchInitialFileClose(&initial);
   }
-  assert_refused(OpenProfile("t,x,T\n0,0,1\n0,4,1\n1,0,2\n1,4,2\n", &initial), "line 4: the time t differs");
+  assert_bad_input(OpenProfile("t,x,T\n0,0,1\n0,4,1\n1,0,2\n1,4,2\n", &initial), "line 4: the time t differs");
 }
 
 enum { NX = 80, NY = 40, NZ = 50 };  // several tiles, with short ones at the ends
@@ -274,9 +274,10 @@ static void TestABadEntryIsRefusedOnAllRanks(void **state) {
   (void)state;
   const ScratchFile file = WriteCube(NULL, NAN);
   VetchInitialFile  initial;
-  assert_refused(VetchInitialFileOpen(PETSC_COMM_WORLD, file.path, &box, &initial), "nan at (z, y, x) = (49, 39, 79)");
-  assert_refused(VetchInitialFileOpen(PETSC_COMM_WORLD, file.path, &(VetchInitialTarget){.mesh.dim = 2}, &initial),
-                 "mesh is 2D");
+  assert_bad_input(VetchInitialFileOpen(PETSC_COMM_WORLD, file.path, &box, &initial),
+                   "nan at (z, y, x) = (49, 39, 79)");
+  assert_bad_input(VetchInitialFileOpen(PETSC_COMM_WORLD, file.path, &(VetchInitialTarget){.mesh.dim = 2}, &initial),
+                   "mesh is 2D");
   RemoveScratchFile(&file);
 }
 

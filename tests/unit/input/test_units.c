@@ -1,7 +1,7 @@
 // Units in the spellings of people and of their programs. tests/system/input has those that astropy writes.
 #include <vetch/types.h>
 
-#include "base/input_support.h"
+#include "harness.h"
 #include "input/tables/units.h"
 
 static void TestEachSpellingGivesItsFactor(void **state) {

@@ -114,13 +114,4 @@ static inline Vec SampleField(DM dm, int num_fields, FieldFunction function) {
   return vec;
 }
 
-// Asserts that a call fails with the given code, and keeps PETSc from printing the error.
-#define assert_refused(call, code)                                   \
-  do {                                                               \
-    assert_ok(PetscPushErrorHandler(PetscReturnErrorHandler, NULL)); \
-    const PetscErrorCode refusal = (call);                           \
-    assert_ok(PetscPopErrorHandler());                               \
-    assert_int_equal(refusal, (code));                               \
-  } while (0)
-
 #endif

@@ -1,4 +1,5 @@
-#include "base/input_support.h"
+// The formulas that options may hold.
+#include "harness.h"
 #include "options/expression.h"
 
 static const VetchPoint point = {.x = {2, 3, 6}, .t = 0.5, .density = 4, .temperature = 10};

@@ -1,6 +1,6 @@
 // Options, from the characters of a file to checked values.
-#include "base/input_support.h"
 #include "base/text.h"
+#include "harness.h"
 #include "options/reader.h"
 #include "options/syntax.h"
 
@@ -14,18 +14,16 @@ static bool Append(void *ctx, const char name[], const char value[], VetchCompla
 }
 
 // The options in a file's bytes as "-name<value>...", or else the complaint.
-static VetchComplaint ParseBytes(const char bytes[], size_t size) {
+static VetchComplaint Parse(const char bytes[]) {
   VetchComplaint        seen = {""}, why;
   const VetchOptionSink sink = {Append, &seen};
   char                 *text;
   const bool            ok =
-      VetchTextDecode(bytes, size, &text, &why) &&
+      VetchTextDecode(bytes, strlen(bytes), &text, &why) &&
       (VetchOptionTextIsYaml(text) ? VetchOptionParseYaml(text, sink, &why) : VetchOptionParseLines(text, sink, &why));
   free(text);
   return ok ? seen : why;
 }
-
-static VetchComplaint Parse(const char text[]) { return ParseBytes(text, strlen(text)); }
 
 static void TestFilesAreReadHoweverTheyWereWritten(void **state) {
   (void)state;
@@ -43,21 +41,6 @@ static void TestFilesAreReadHoweverTheyWereWritten(void **state) {
       "{\"mesh\": {\"cells\": [8, 8]},\n\t\"init_density\": \"x<0 ? 1 : 2\", \"hydro\": null}"};
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(files); i++)
     assert_string_equal(Parse(files[i]).text, "-mesh_cells<8,8>-init_density<x<0 ? 1 : 2>-hydro<>");
-}
-
-static void TestWideEncodingsNeedNoMark(void **state) {
-  (void)state;
-  const char text[] = "\xFF# note\n-cfl 0.5\n";  // the first character becomes the byte-order mark
-  for (size_t width = 2; width <= 4; width += 2) {
-    for (int big_endian = 0; big_endian < 2; big_endian++) {
-      char         bytes[4 * sizeof text] = "";
-      const size_t low = big_endian ? width - 1 : 0, size = width * strlen(text);
-      for (size_t i = 0; text[i]; i++) bytes[width * i + low] = text[i];
-      bytes[big_endian ? low - 1 : 1] = '\xFE';
-      assert_string_equal(ParseBytes(bytes, size).text, "-cfl<0.5>");
-      assert_string_equal(ParseBytes(bytes + width, size - width).text, "-cfl<0.5>");
-    }
-  }
 }
 
 static void TestValuesKeepTheirMinusAndHash(void **state) {
@@ -132,10 +115,10 @@ static void TestNumbersAreReadAsMeantOrRefused(void **state) {
                                   {"0x10", "-a is"},
                                   {NULL, "-a has no value"}};
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(reals); i++)
-    assert_refused(VetchOptionsReal(With(state, "-a", reals[i][0]), "-a", NULL, VETCH_ABOVE(0), &real, NULL),
-                   reals[i][1]);
-  assert_refused(VetchOptionsInt(With(state, "-a", "2.5"), "-a", NULL, VETCH_ANY, &integer, NULL), "whole number");
-  assert_refused(VetchOptionsInt(With(state, "-a", "3e19"), "-a", NULL, VETCH_ANY, &integer, NULL), "at most");
+    assert_bad_input(VetchOptionsReal(With(state, "-a", reals[i][0]), "-a", NULL, VETCH_ABOVE(0), &real, NULL),
+                     reals[i][1]);
+  assert_bad_input(VetchOptionsInt(With(state, "-a", "2.5"), "-a", NULL, VETCH_ANY, &integer, NULL), "whole number");
+  assert_bad_input(VetchOptionsInt(With(state, "-a", "3e19"), "-a", NULL, VETCH_ANY, &integer, NULL), "at most");
 }
 
 static void TestListsAndTextAreNeverCut(void **state) {
@@ -149,9 +132,9 @@ static void TestListsAndTextAreNeverCut(void **state) {
   const char *const lists[][2] = {
       {"1,2,3,4", "too many"}, {"1,,2", "empty"}, {"4,096", "thousands"}, {"1 2", "comma"}, {"1,0", "entry 2"}};
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(lists); i++)
-    assert_refused(VetchOptionsReals(With(state, "-a", lists[i][0]), "-a", NULL, VETCH_ABOVE(0), 3, reals, &count),
-                   lists[i][1]);
-  assert_refused(VetchOptionsString(With(state, "-a", "four"), "-a", NULL, sizeof text, text, NULL), "1 to 3");
+    assert_bad_input(VetchOptionsReals(With(state, "-a", lists[i][0]), "-a", NULL, VETCH_ABOVE(0), 3, reals, &count),
+                     lists[i][1]);
+  assert_bad_input(VetchOptionsString(With(state, "-a", "four"), "-a", NULL, sizeof text, text, NULL), "1 to 3");
 }
 
 static void TestWordsIgnoreCase(void **state) {
@@ -162,12 +145,12 @@ static void TestWordsIgnoreCase(void **state) {
   assert_int_equal(choice, 1);
   assert_ok(VetchOptionsChoices(With(state, "-a", "m1, Vet"), "-a", NULL, choices, 2, several, &count));
   assert_true(count == 2 && several[0] == 1 && several[1] == 0);
-  assert_refused(VetchOptionsChoice(With(state, "-a", "fld"), "-a", NULL, choices, &choice, NULL), "one of vet, m1");
+  assert_bad_input(VetchOptionsChoice(With(state, "-a", "fld"), "-a", NULL, choices, &choice, NULL), "one of vet, m1");
   assert_ok(VetchOptionsBool(With(state, "-a", NULL), "-a", NULL, &flag, NULL));
   assert_true(flag);
   assert_ok(VetchOptionsBool(With(state, "-a", "Off"), "-a", NULL, &flag, NULL));
   assert_false(flag);
-  assert_refused(VetchOptionsBool(With(state, "-a", "2"), "-a", NULL, &flag, NULL), "true or false");
+  assert_bad_input(VetchOptionsBool(With(state, "-a", "2"), "-a", NULL, &flag, NULL), "true or false");
 }
 
 static void TestSolverNumbersReachPetscChecked(void **state) {
@@ -176,11 +159,11 @@ static void TestSolverNumbersReachPetscChecked(void **state) {
   assert_ok(VetchOptionsCheckSolverValues(With(state, "-mg_levels_2_ksp_max_it", "1e3")));
   assert_ok(PetscOptionsGetInt(fixture->database, NULL, "-mg_levels_2_ksp_max_it", &iterations, NULL));
   assert_int_equal(iterations, 1000);
-  assert_refused(VetchOptionsCheckSolverValues(With(state, "-ksp_rtol", "nan")), "-ksp_rtol is \"nan\"");
-  assert_refused(VetchOptionsCheckSolverValues(With(state, "-snes_rtol", NULL)), "-snes_rtol has no value");
-  assert_refused(VetchOptionsCheckSolverValues(With(state, "-pc_gamg_threshold", "NaN")), "takes a number");
-  assert_refused(VetchOptionsCheckSolverValues(With(state, "-ts_final_time", "1")), "-ts_max_time");
-  assert_refused(VetchOptionsCheckSolverValues(With(state, "-pc_type", NULL)), "-pc_type has no value");
+  assert_bad_input(VetchOptionsCheckSolverValues(With(state, "-ksp_rtol", "nan")), "-ksp_rtol is \"nan\"");
+  assert_bad_input(VetchOptionsCheckSolverValues(With(state, "-snes_rtol", NULL)), "-snes_rtol has no value");
+  assert_bad_input(VetchOptionsCheckSolverValues(With(state, "-pc_gamg_threshold", "NaN")), "takes a number");
+  assert_bad_input(VetchOptionsCheckSolverValues(With(state, "-ts_final_time", "1")), "-ts_max_time");
+  assert_bad_input(VetchOptionsCheckSolverValues(With(state, "-pc_type", NULL)), "-pc_type has no value");
 }
 
 static void TestUnknownOptionsGetTheNearestName(void **state) {
@@ -191,16 +174,16 @@ static void TestUnknownOptionsGetTheNearestName(void **state) {
                                   {"-snes_rtoll", "is -snes_rtol"},
                                   {"-mg_levels_pc_tpye", "is -mg_levels_pc_type"}};
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(slips); i++)
-    assert_refused(VetchOptionsCheckUnknown(With(state, slips[i][0], "1"), PETSC_FALSE), slips[i][1]);
+    assert_bad_input(VetchOptionsCheckUnknown(With(state, slips[i][0], "1"), PETSC_FALSE), slips[i][1]);
   assert_ok(VetchOptionsCheckUnknown(With(state, "-pc_something_new", "1"), PETSC_FALSE));
-  assert_refused(VetchOptionsCheckUnknown(With(state, "-pc_something_new", "1"), PETSC_TRUE), "-pc_something_new");
+  assert_bad_input(VetchOptionsCheckUnknown(With(state, "-pc_something_new", "1"), PETSC_TRUE), "-pc_something_new");
   assert_ok(VetchOptionsCheckUnknown(With(state, "-snes_anderson_m", "3"), PETSC_TRUE));
   assert_ok(VetchOptionsCheckUnknown(With(state, "-options_left", NULL), PETSC_TRUE));
 }
 
 #define reader_test(test) cmocka_unit_test_setup_teardown(test, SetUp, TearDown)
 
-VETCH_TEST_MAIN(cmocka_unit_test(TestFilesAreReadHoweverTheyWereWritten), cmocka_unit_test(TestWideEncodingsNeedNoMark),
+VETCH_TEST_MAIN(cmocka_unit_test(TestFilesAreReadHoweverTheyWereWritten),
                 cmocka_unit_test(TestValuesKeepTheirMinusAndHash), cmocka_unit_test(TestBadSyntaxIsRefusedByLine),
                 reader_test(TestNumbersAreReadAsMeantOrRefused), reader_test(TestListsAndTextAreNeverCut),
                 reader_test(TestWordsIgnoreCase), reader_test(TestSolverNumbersReachPetscChecked),

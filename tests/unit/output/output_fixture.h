@@ -6,8 +6,8 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "harness.h"
-#include "mesh/adapt.h"
+#include "base/scratch_files.h"
+#include "mesh/forests.h"
 #include "output/column.h"
 
 // A box of 3 x 2 x 1 blocks, refined some levels deep around a point.
@@ -31,12 +31,6 @@ static inline DM RefinedMesh(int dim, int levels) {
     assert_ok(DMDestroy(&dm));
   }
   return dm;
-}
-
-static inline const VetchGrid *GridOf(DM dm) {
-  const VetchGrid *grid;
-  assert_ok(VetchMeshGetGrid(dm, &grid));
-  return grid;
 }
 
 // Its mean over any cell is its value at the centre. The thirds take all of a double's digits.
@@ -67,37 +61,6 @@ static inline void LimitFileSize(rlim_t bytes) {
   assert_ok(getrlimit(RLIMIT_FSIZE, &limit));
   limit.rlim_cur = PetscMin(bytes, limit.rlim_max);
   assert_ok(setrlimit(RLIMIT_FSIZE, &limit));
-}
-
-static inline PetscErrorCode KeepMessage(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line,
-                                         PETSC_UNUSED const char *function, PETSC_UNUSED const char *file,
-                                         PetscErrorCode code, PetscErrorType type, const char *message, void *kept) {
-  if (type == PETSC_ERROR_INITIAL) snprintf(kept, 1024, "%s", message);
-  return code;
-}
-
-// The call raises this error, with a message that holds the phrase.
-#define assert_raises(call, code, phrase)                                 \
-  do {                                                                    \
-    char message_[1024] = "";                                             \
-    assert_ok(PetscPushErrorHandler(KeepMessage, message_));              \
-    const PetscErrorCode raised_ = (call);                                \
-    assert_ok(PetscPopErrorHandler());                                    \
-    assert_int_equal(raised_, code);                                      \
-    if (!strstr(message_, phrase)) assert_string_equal(message_, phrase); \
-  } while (0)
-
-// Waits for all ranks, and tells whether this one is the first.
-static inline int RootsTurn(void) {
-  PetscMPIInt rank;
-  MPI_Barrier(PETSC_COMM_WORLD);
-  MPI_Comm_rank(PETSC_COMM_WORLD, &rank);
-  return rank == 0;
-}
-
-static inline void Remove(const char path[]) {
-  if (RootsTurn()) assert_ok(remove(path));
-  MPI_Barrier(PETSC_COMM_WORLD);
 }
 
 #endif

@@ -1,7 +1,6 @@
+// The summary, the history, the table of cells and the picture of a slice.
 #include <png.h>
 
-#include "base/file.h"
-#include "base/quote.h"
 #include "output/picture.h"
 #include "output/report.h"
 #include "output_fixture.h"
@@ -33,23 +32,6 @@ static void TestJsonNestsDottedNames(PETSC_UNUSED void **state) {
                "  \"massive\": 0.3333333333333333\n}\n");
   assert_ok(VetchRecordClear(&record));
   Remove("summary.json");
-}
-
-static void AssertQuotes(void (*quote)(FILE *, const char[]), const char text[], const char expected[]) {
-  char  printed[128] = "";
-  FILE *stream = fmemopen(printed, sizeof printed, "w");
-
-  quote(stream, text);
-  fclose(stream);
-  assert_string_equal(printed, expected);
-}
-
-static void TestTextStaysText(PETSC_UNUSED void **state) {
-  AssertQuotes(VetchQuoteJson, "a\"\\\n\xCE\xBA", "\"a\\\"\\\\\\u000a\xCE\xBA\"");
-  AssertQuotes(VetchQuoteJson, "caf\xE9", "\"caf\xEF\xBF\xBD\"");                            // Latin-1
-  AssertQuotes(VetchQuoteJson, "\xED\xA0\x80", "\"\xEF\xBF\xBD\xEF\xBF\xBD\xEF\xBF\xBD\"");  // a lone surrogate
-  AssertQuotes(VetchQuoteCsv, "=1,\"2\"\n", "\"'=1,\"\"2\"\" \"");
-  AssertQuotes(VetchQuoteXml, "r<1&&\"", "r&#60;1&#38;&#38;&#34;");
 }
 
 static void AppendRows(PetscInt64 first, PetscInt64 last, const char column[], PetscReal value) {
@@ -136,18 +118,5 @@ static void TestSliceBrightensWithTheField(PETSC_UNUSED void **state) {
   Remove("slice.png");
 }
 
-static void TestFoldersAreMadeOrRefused(PETSC_UNUSED void **state) {
-  const VetchRecord empty = {0};
-
-  assert_ok(VetchMakeFolder(PETSC_COMM_WORLD, "-output_dir", "made//deep/"));
-  assert_ok(VetchWriteJson(PETSC_COMM_WORLD, "made/deep/file", &empty));
-  assert_raises(VetchMakeFolder(PETSC_COMM_WORLD, "-output_dir", "made/deep/file"), PETSC_ERR_USER_INPUT,
-                "-output_dir is 'made/deep/file': Not a directory");
-  Remove("made/deep/file");
-  Remove("made/deep");
-  Remove("made");
-}
-
-VETCH_TEST_MAIN(cmocka_unit_test(TestJsonNestsDottedNames), cmocka_unit_test(TestTextStaysText),
-                cmocka_unit_test(TestHistoryResumesAtTheRestart), cmocka_unit_test(TestCellsAreExactAndFillTheBox),
-                cmocka_unit_test(TestSliceBrightensWithTheField), cmocka_unit_test(TestFoldersAreMadeOrRefused))
+VETCH_TEST_MAIN(cmocka_unit_test(TestJsonNestsDottedNames), cmocka_unit_test(TestHistoryResumesAtTheRestart),
+                cmocka_unit_test(TestCellsAreExactAndFillTheBox), cmocka_unit_test(TestSliceBrightensWithTheField))

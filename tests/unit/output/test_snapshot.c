@@ -1,3 +1,4 @@
+// Snapshots come back as they were written, and spoilt ones are refused.
 #include <hdf5.h>
 #include <sys/stat.h>
 
