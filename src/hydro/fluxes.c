@@ -260,6 +260,16 @@ static void AddDifferences(const Workspace *work, int axis, int field, PetscReal
   for (ptrdiff_t c = stride; c < cells; c++) gain[c] += ratio * has_lower[c] * (flux[c - stride] - flux[c]);
 }
 
+// Call after AddDifferences(), which completes the fluxes through the cells' upper faces.
+static void StoreMassFluxes(const Workspace *work, int axis, PetscReal mass_flux[]) {
+  const FaceLayout *layout = &work->face[axis];
+  PetscReal        *lower = mass_flux + (ptrdiff_t)2 * axis * work->cells, *upper = lower + work->cells;
+  const PetscReal  *entering = work->surface_flux[0] + (ptrdiff_t)FLUX_MASS * layout->count;
+  memcpy(upper, work->flux[FLUX_MASS], work->cells * sizeof *upper);
+  memcpy(lower + layout->stride, upper, (work->cells - layout->stride) * sizeof *lower);
+  for (int m = 0; m < layout->count; m++) lower[layout->cell[m]] = entering[m];
+}
+
 PetscErrorCode VetchHydroSumFluxes(VetchHydro hydro, const BlockStep *step) {
   const Workspace *work = &hydro->work;
   VetchEos         eos = hydro->model.eos;
@@ -273,6 +283,7 @@ PetscErrorCode VetchHydroSumFluxes(VetchHydro hydro, const BlockStep *step) {
       PetscCall(FindSurfaceFlux(hydro, step, 2 * axis + side, work->surface_flux[side]));
     for (int field = 0; field < FLUX_FIELDS; field++)
       AddDifferences(work, axis, field, step->dt / step->block->dx[axis]);
+    if (step->mass_flux) StoreMassFluxes(work, axis, step->mass_flux);
     if (step->potential) VetchHydroAddWork(hydro, step, axis);
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -65,7 +65,7 @@ typedef struct {
   PetscReal        t, dt;
   PetscBool        flat_light;
   const PetscReal *gas, *rates, *radiation, *extinction;
-  PetscReal       *next, *next_radiation;
+  PetscReal       *next, *next_radiation, *mass_flux;
 } OpenStep;
 
 // Borrows the arrays, or with `give_back` returns them.
@@ -79,6 +79,8 @@ static PetscErrorCode AccessStep(const VetchHydroStep *step, bool give_back, Ope
   PetscCall((give_back ? VecRestoreArrayWrite : VecGetArrayWrite)(step->next, &open->next));
   if (step->radiation)
     PetscCall((give_back ? VecRestoreArray : VecGetArray)(step->next_radiation, &open->next_radiation));
+  if (step->mass_flux)
+    PetscCall((give_back ? VecRestoreArrayWrite : VecGetArrayWrite)(step->mass_flux, &open->mass_flux));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -98,6 +100,7 @@ static BlockStep StepOfBlock(VetchHydro hydro, const OpenStep *step, PetscInt b)
       .fine_rise = hydro->potential.fine_rise ? hydro->potential.fine_rise[b] : NULL,
       .next_radiation = step->radiation ? step->next_radiation + VetchFieldOffset(grid, VETCH_RAD_FIELDS, b, 0) : NULL,
       .next = step->next + VetchFieldOffset(grid, VETCH_GAS_FIELDS, b, 0),
+      .mass_flux = step->mass_flux ? step->mass_flux + VetchFieldOffset(grid, 2 * grid->spec.dim, b, 0) : NULL,
       .first_order = hydro->first_order + VetchFieldOffset(grid, 1, b, 0),
       .outcome = &hydro->outcome[b]};
 }

@@ -31,6 +31,9 @@ typedef struct {
   // takes its share of the heat of shocks. That is added to `next_radiation`, which must start as a copy.
   Vec       radiation, extinction, next_radiation;
   PetscBool flat_light;  // the radiation stage carries its light through shocks with no slopes, as the ap flux does
+  // Out; may be NULL. It has 2 * dim fields: field 2 * axis + side is the mass flux through that face of each cell,
+  // in g/cm^2/s and positive along the axis. A coarse cell at a level jump has the mean of the fine faces' fluxes.
+  Vec mass_flux;
 } VetchHydroStep;
 
 // What limits the step that starts at time t. All vectors but the gas may be NULL.

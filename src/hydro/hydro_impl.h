@@ -130,7 +130,7 @@ typedef struct {
   const PetscReal  *gas, *rates, *radiation, *extinction;  // all but the first may be NULL
   const PetscReal  *potential;                             // a tile, from the block's first cell; NULL without gravity
   PetscReal *const *fine_rise;                             // for each face, as in PotentialField
-  PetscReal        *next, *next_radiation;
+  PetscReal        *next, *next_radiation, *mass_flux;  // all but the first may be NULL
   unsigned char    *first_order;
   BlockOutcome     *outcome;
 } BlockStep;
