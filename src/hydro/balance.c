@@ -109,7 +109,7 @@ VETCH_KERNEL Polytrope PolytropeAt(const Workspace *work, ptrdiff_t i, ptrdiff_t
 // The polytrope's pressure on a fine face of a coarse cell, over that at the cell's centre.
 static PetscReal FineRatio(VetchHydro hydro, const BlockStep *step, int face, int part, int m) {
   const FaceLayout *layout = &hydro->work.face[face / 2];
-  const int         parent = VetchSurfaceChildOf(hydro->grid, face / 2, part, m).parent;
+  const int         parent = VetchFaceChildOf(VetchFacePartOf(hydro->grid, face / 2, part), m).parent;
   const Polytrope   gas =
       PolytropeAt(&hydro->work, PaddedBeyond(hydro, face, parent, -1), CellInside(hydro, face, parent));
   return HydrostaticRatio(gas, step->fine_rise[face][part * layout->count + m]);
@@ -126,7 +126,7 @@ static void FindFaceRatios(VetchHydro hydro, const BlockStep *step, int face) {
   if (!step->fine_rise[face]) return;
   for (int part = 0; part < step->block->face[face].count; part++) {
     for (int m = 0; m < count; m++) work->fine_flux[m] = FineRatio(hydro, step, face, part, m);
-    VetchSurfaceCoarsen(hydro->grid, face / 2, part, 1, work->fine_flux, work->outside);
+    VetchFaceCoarsen(VetchFacePartOf(hydro->grid, face / 2, part), 1, work->fine_flux, work->outside);
   }
   for (int m = 0; m < count; m++) ratio[CellInside(hydro, face, m)] = work->outside[m];
 }
@@ -162,11 +162,11 @@ void VetchHydroBalance(VetchHydro hydro, const BlockStep *step) {
 
 // Along the face, the polytrope takes the place of the slopes' hydrostatic part.
 static PetscReal FineOffset(VetchHydro hydro, const BlockStep *step, int face, int part, int m) {
-  const Workspace        *work = &hydro->work;
-  const VetchSurfaceChild child = VetchSurfaceChildOf(hydro->grid, face / 2, part, m);
-  const int               c = CellInside(hydro, face, child.parent), field = CarrierOf(hydro->model.eos);
-  PetscReal *const       *ratio = work->balance.ratio;
-  PetscReal               linear = 0, curved = 0;
+  const Workspace     *work = &hydro->work;
+  const VetchFaceChild child = VetchFaceChildOf(VetchFacePartOf(hydro->grid, face / 2, part), m);
+  const int            c = CellInside(hydro, face, child.parent), field = CarrierOf(hydro->model.eos);
+  PetscReal *const    *ratio = work->balance.ratio;
+  PetscReal            linear = 0, curved = 0;
   if (work->supported) curved = FineRatio(hydro, step, face, part, m) - ratio[face][c];
   for (int which = 0; which < hydro->grid->spec.dim - 1; which++) {
     const int along = VetchTangent(face / 2, which), lower = 2 * along;
@@ -181,7 +181,7 @@ void VetchHydroStoreFineCarriers(VetchHydro hydro, const BlockStep *step, int fa
   const PetscReal *coarse = states + (ptrdiff_t)CarrierOf(hydro->model.eos) * count;
   for (int part = 0; part < step->block->face[face].count; part++) {
     for (int m = 0; m < count; m++) {
-      const int parent = VetchSurfaceChildOf(hydro->grid, face / 2, part, m).parent;
+      const int parent = VetchFaceChildOf(VetchFacePartOf(hydro->grid, face / 2, part), m).parent;
       // As in VetchSurfaceRefine(), the fine value stays within half of the mean, but an atmosphere may need more.
       const PetscReal mean = coarse[parent], support = hydro->work.support[CellInside(hydro, face, parent)];
       states[(SURFACE_FINE_CARRIER + part) * count + m] =

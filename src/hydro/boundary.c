@@ -128,7 +128,7 @@ PetscErrorCode VetchHydroGetOutsideStates(VetchHydro hydro, const BlockStep *ste
   const VetchBoundaryType type = hydro->model.boundaries.type[face];
 
   PetscFunctionBeginUser;
-  PetscCall(PetscArraycpy(outside, VetchSurfacesOwn(hydro->surfaces, step->index, face), SurfaceFields(hydro) * count));
+  PetscCall(PetscArraycpy(outside, VetchFaceDataOwn(hydro->surfaces, step->index, face), SurfaceFields(hydro) * count));
   if (type == VETCH_BC_REFLECT)
     for (int m = 0; m < count; m++) outside[SURFACE_VELOCITY * count + m] *= -1;
   // Only a wall brings the light into the Riemann problem; other faces leave it to the radiation's own condition. If

@@ -131,7 +131,7 @@ VETCH_KERNEL void StoreSurface(VetchHydro hydro, const BlockStep *step, int face
 
 void VetchHydroStoreSurfaces(VetchHydro hydro, const BlockStep *step) {
   for (int face = 0; face < 2 * hydro->grid->spec.dim; face++) {
-    PetscReal *states = VetchSurfacesOwn(hydro->surfaces, step->index, face);
+    PetscReal *states = VetchFaceDataOwn(hydro->surfaces, step->index, face);
     if (IsBare(hydro)) StoreSurface(hydro, step, face, true, states);
     else StoreSurface(hydro, step, face, false, states);
     if (step->potential && step->fine_rise[face]) VetchHydroStoreFineCarriers(hydro, step, face, states);
@@ -200,7 +200,7 @@ static void TallyBoundary(const BlockStep *step, int face, int count, const Pets
 static void RefineCoarseStates(VetchHydro hydro, const BlockStep *step, int axis, int part, const PetscReal coarse[]) {
   const ptrdiff_t count = hydro->work.face[axis].count;
   PetscReal      *fine = hydro->work.outside;
-  VetchSurfaceRefine(hydro->grid, axis, part, SurfaceFields(hydro), coarse, fine);
+  VetchSurfaceRefine(VetchFacePartOf(hydro->grid, axis, part), SurfaceFields(hydro), coarse, fine);
   if (step->potential)
     memcpy(fine + CarrierOf(hydro->model.eos) * count, coarse + (SURFACE_FINE_CARRIER + part) * count,
            count * sizeof *fine);
@@ -211,8 +211,8 @@ static PetscErrorCode FindSurfaceFlux(VetchHydro hydro, const BlockStep *step, i
   const Workspace *work = &hydro->work;
   const VetchGrid *grid = hydro->grid;
   const int        axis = face / 2;
-  const PetscReal *own = VetchSurfacesOwn(hydro->surfaces, step->index, face);
-  const PetscReal *across = VetchSurfacesAcross(hydro->surfaces, step->index, face, 0);
+  const PetscReal *own = VetchFaceDataOwn(hydro->surfaces, step->index, face);
+  const PetscReal *across = VetchFaceDataAcross(hydro->surfaces, step->index, face, 0);
 
   PetscFunctionBeginUser;
   switch (VetchFaceKindFor(step->block, face, hydro->periodic)) {
@@ -220,15 +220,15 @@ static PetscErrorCode FindSurfaceFlux(VetchHydro hydro, const BlockStep *step, i
       SolveSurface(hydro, face, own, across, flux);
       break;
     case VETCH_FACE_COARSER:
-      RefineCoarseStates(hydro, step, axis, VetchSurfacePartOf(grid, step->block, axis), across);
+      RefineCoarseStates(hydro, step, axis, VetchPartCoveredBy(grid, step->block, axis), across);
       SolveSurface(hydro, face, own, work->outside, flux);
       break;
     case VETCH_FACE_FINER:
       for (int n = 0; n < step->block->face[face].count; n++) {
         RefineCoarseStates(hydro, step, axis, n, own);
-        SolveSurface(hydro, face, work->outside, VetchSurfacesAcross(hydro->surfaces, step->index, face, n),
+        SolveSurface(hydro, face, work->outside, VetchFaceDataAcross(hydro->surfaces, step->index, face, n),
                      work->fine_flux);
-        VetchSurfaceCoarsen(grid, axis, n, FLUX_FIELDS, work->fine_flux, flux);
+        VetchFaceCoarsen(VetchFacePartOf(grid, axis, n), FLUX_FIELDS, work->fine_flux, flux);
         if (step->potential)
           VetchHydroAddFineWork(hydro, step, face, n, work->fine_flux + (ptrdiff_t)FLUX_MASS * work->face[axis].count);
       }

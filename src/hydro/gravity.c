@@ -8,7 +8,7 @@ void VetchHydroAddFineWork(VetchHydro hydro, const BlockStep *step, int face, in
   const PetscReal *rise = step->fine_rise[face] + (ptrdiff_t)part * count;
   const PetscReal  outward = (face % 2 ? 1 : -1) * step->dt / step->block->dx[face / 2];
   for (int m = 0; m < count; m++) {
-    const int c = CellInside(hydro, face, VetchSurfaceChildOf(hydro->grid, face / 2, part, m).parent);
+    const int c = CellInside(hydro, face, VetchFaceChildOf(VetchFacePartOf(hydro->grid, face / 2, part), m).parent);
     hydro->work.gravity_work[c] -= outward * mass_flux[m] * rise[m] / step->block->face[face].count;
   }
 }

@@ -27,7 +27,7 @@ static PetscErrorCode ReleaseMesh(VetchHydro hydro) {
   if (!hydro->dm) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VetchHaloDestroy(&hydro->halo));
   PetscCall(VetchHaloDestroy(&hydro->light_halo));
-  PetscCall(VetchSurfacesDestroy(&hydro->surfaces));
+  PetscCall(VetchFaceDataDestroy(&hydro->surfaces));
   PetscCall(VetchHydroDestroyWorkspace(&hydro->work));
   PetscCall(PetscFree(hydro->first_order));
   PetscCall(PetscFree(hydro->outcome));
@@ -49,7 +49,7 @@ PetscErrorCode VetchHydroSetMesh(VetchHydro hydro, DM dm) {
   const bool       gravity = hydro->model.outer_potential;
   const int        fine_carriers = gravity && grid->finest_level > 0 ? 1 << (grid->spec.dim - 1) : 0;
   PetscCall(VetchHaloCreate(dm, VETCH_GAS_FIELDS, GHOST_DEPTH, VETCH_GHOST_LIMITED, hydro->periodic, &hydro->halo));
-  PetscCall(VetchSurfacesCreate(grid, hydro->periodic, SurfaceFields(hydro) + fine_carriers, &hydro->surfaces));
+  PetscCall(VetchFaceDataCreate(grid, hydro->periodic, SurfaceFields(hydro) + fine_carriers, &hydro->surfaces));
   PetscCall(VetchHydroCreateWorkspace(grid, gravity, &hydro->work));
   PetscCall(PetscMalloc1(cells, &hydro->first_order));
   PetscCall(PetscCalloc1(grid->num_blocks, &hydro->outcome));
@@ -122,11 +122,11 @@ static PetscErrorCode TakeRound(VetchHydro hydro, const OpenStep *step, int *rep
     PetscCall(VetchHydroPredict(hydro, step->gas, step->radiation, &block, PETSC_FALSE));
     VetchHydroStoreSurfaces(hydro, &block);
   }
-  PetscCall(VetchSurfacesExchange(hydro->surfaces));
+  PetscCall(VetchFaceDataExchange(hydro->surfaces));
   *repeat = 0;
   for (PetscInt b = 0; b < hydro->grid->num_blocks; b++) {
     const BlockStep block = StepOfBlock(hydro, step, b);
-    if (!block.outcome->stale && !VetchSurfacesTouchFirstOrder(hydro->surfaces, b)) continue;
+    if (!block.outcome->stale && !VetchSurfacesTouchFirstOrder(hydro->grid, hydro->surfaces, b)) continue;
     *block.outcome = (BlockOutcome){0};
     PetscCall(VetchHydroPredict(hydro, step->gas, step->radiation, &block, PETSC_TRUE));
     PetscCall(VetchHydroSumFluxes(hydro, &block));
@@ -161,7 +161,7 @@ PetscErrorCode VetchHydroAdvance(VetchHydro hydro, const VetchHydroStep *step, V
   *fault = (VetchFault){0};
   AcceptStep(hydro, &open, tally, fault);
   PetscCall(AccessStep(step, true, &open));
-  VetchSurfacesRest(hydro->surfaces);
+  VetchFaceDataReturnPages(hydro->surfaces);
   PetscCall(PetscLogEventEnd(hydro->advance_event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -114,7 +114,7 @@ struct _n_VetchHydro {
   DM               dm;
   const VetchGrid *grid;
   VetchHalo        halo, light_halo;
-  VetchSurfaces    surfaces;
+  VetchFaceData    surfaces;
   Workspace        work;
   unsigned char   *first_order;  // per cell
   BlockOutcome    *outcome;      // per block
@@ -130,7 +130,7 @@ typedef struct {
   const PetscReal  *gas, *rates, *radiation, *extinction;  // all but the first may be NULL
   const PetscReal  *potential;                             // a tile, from the block's first cell; NULL without gravity
   PetscReal *const *fine_rise;                             // for each face, as in PotentialField
-  PetscReal        *next, *next_radiation, *mass_flux;  // all but the first may be NULL
+  PetscReal        *next, *next_radiation, *mass_flux;     // all but the first may be NULL
   unsigned char    *first_order;
   BlockOutcome     *outcome;
 } BlockStep;

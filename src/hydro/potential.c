@@ -68,7 +68,7 @@ static void FillBeyondEdge(VetchHydro hydro, PetscInt b, int face, PetscReal t) 
 // The ghost layers arrive with the coarse cells' width, so their centres are 3/2 and 7/2 cells from the last one's.
 static void InterpolateFromCoarser(VetchHydro hydro, PetscInt b, int face) {
   const ptrdiff_t out = OutwardStride(hydro, face);
-  PetscReal      *on_face = VetchSurfacesOwn(hydro->surfaces, b, face);
+  PetscReal      *on_face = VetchFaceDataOwn(hydro->surfaces, b, face);
   for (int m = 0; m < hydro->work.face[face / 2].count; m++) {
     PetscReal      *last = TileOf(hydro, b) + hydro->work.shape.first + PaddedBeyond(hydro, face, m, -1);
     const PetscReal near = last[out], far = last[2 * out];
@@ -85,15 +85,15 @@ static void AdoptFromFiner(VetchHydro hydro, PetscInt b, int face, PetscReal t) 
   const ptrdiff_t   out = OutwardStride(hydro, face);
   PetscReal        *potential = TileOf(hydro, b) + hydro->work.shape.first, *mean_rise = hydro->work.outside;
   for (int part = 0; part < block->face[face].count; part++) {
-    const PetscReal *fine = VetchSurfacesAcross(hydro->surfaces, b, face, part);
+    const PetscReal *fine = VetchFaceDataAcross(hydro->surfaces, b, face, part);
     PetscReal       *rise = hydro->potential.fine_rise[b][face] + (ptrdiff_t)part * count;
     for (int m = 0; m < count; m++) {
-      const int parent = VetchSurfaceChildOf(hydro->grid, axis, part, m).parent;
+      const int parent = VetchFaceChildOf(VetchFacePartOf(hydro->grid, axis, part), m).parent;
       rise[m] = fine[m] - potential[PaddedBeyond(hydro, face, parent, -1)];
       if (block->face[face].on_edge)
         rise[m] += StepAcrossEdge(hydro, face, PointBeyond(hydro, block, face, parent, 0, t));
     }
-    VetchSurfaceCoarsen(hydro->grid, axis, part, 1, rise, mean_rise);
+    VetchFaceCoarsen(VetchFacePartOf(hydro->grid, axis, part), 1, rise, mean_rise);
   }
   for (int m = 0; m < count; m++) {
     PetscReal *last = potential + PaddedBeyond(hydro, face, m, -1);
@@ -117,11 +117,11 @@ PetscErrorCode VetchHydroSetPotential(VetchHydro hydro, PetscReal t, Vec potenti
   }
   PetscCall(VecRestoreArrayRead(potential, &array));
   if (grid->finest_level == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VetchSurfacesExchange(hydro->surfaces));
+  PetscCall(VetchFaceDataExchange(hydro->surfaces));
   for (PetscInt b = 0; b < grid->num_blocks; b++)
     for (int face = 0; face < 2 * grid->spec.dim; face++)
       if (KindOf(hydro, b, face) == VETCH_FACE_FINER) AdoptFromFiner(hydro, b, face, t);
-  VetchSurfacesRest(hydro->surfaces);
+  VetchFaceDataReturnPages(hydro->surfaces);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -108,6 +108,13 @@ static inline int VetchCellIndex(const int n[3], const int cell[3]) {
   return cell[0] + n[0] * (cell[1] + n[1] * cell[2]);
 }
 
+// The reverse: the place (i, j, k) of the cell with a given number.
+static inline void VetchCellOfIndex(const int n[3], int index, int cell[3]) {
+  cell[0] = index % n[0];
+  cell[1] = index / n[0] % n[1];
+  cell[2] = index / (n[0] * n[1]);
+}
+
 // The centre of cell (i, j, k), which may be a ghost cell.
 static inline void VetchCellCenter(const VetchBlock *block, int i, int j, int k, PetscReal x[3]) {
   const int cell[3] = {i, j, k};
@@ -129,6 +136,12 @@ static inline bool VetchTouchesFace(const VetchMeshSpec *spec, const int cell[3]
 // Cells on one face of a block.
 static inline PetscInt VetchFaceCells(const VetchGrid *grid, int face) {
   return grid->block_cells / grid->spec.block[face / 2];
+}
+
+static inline PetscInt VetchLargestFaceCells(const VetchGrid *grid) {
+  PetscInt most = 0;
+  for (int axis = 0; axis < grid->spec.dim; axis++) most = PetscMax(most, VetchFaceCells(grid, 2 * axis));
+  return most;
 }
 
 // What lies across a face for fields that wrap around only along the given axes.
