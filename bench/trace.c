@@ -116,9 +116,10 @@ static Work CountWork(const Case *test, PetscInt angles) {
   const double respond = 26 / 2.0, shift = 3, cross = 12, flat_cross = 8, moments = 18;
   const double gas = 24, sums = 72, medium = 48, weighing = 48, closure = 388;
   const double bundles = fmax(1 << test->dim, (double)angles / VETCH_OCTANT_RAYS);
-  const int    scouts = test->boundary == VETCH_BC_PERIODIC;
-  return (Work){.flops = respond + shift + cross + moments + scouts * (respond + 2 * shift + cross + flat_cross),
-                .bytes = (medium + bundles * ((1 + scouts) * gas + 2 * sums) - sums + weighing + closure) / angles};
+  const int    preliminary = test->boundary == VETCH_BC_PERIODIC;
+  return (Work){
+      .flops = respond + shift + cross + moments + preliminary * (respond + 2 * shift + cross + flat_cross),
+      .bytes = (medium + bundles * ((1 + preliminary) * gas + 2 * sums) - sums + weighing + closure) / angles};
 }
 
 static PetscErrorCode RunCase(const Case *test, PetscInt count, const PetscInt angles[], Work limit) {

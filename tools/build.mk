@@ -85,7 +85,7 @@ $(LIBRARY_OBJECTS): private INCLUDES = -Isrc
 $(OBJ)/examples/%.o: private INCLUDES = -Iexamples $(EXAMPLE_CFLAGS)
 $(OBJ)/bench/%.o: private INCLUDES = -Isrc -Iexamples $(EXAMPLE_CFLAGS)
 $(OBJ)/tests/%.o: private INCLUDES = -Isrc -Iexamples -Itests/unit $(EXAMPLE_CFLAGS)
-FUSED = src/rays/march bench/machine src/multigrid/cell_level src/multigrid/sparse_level \
+FUSED = src/rays/march src/rays/quadrature bench/machine src/multigrid/cell_level src/multigrid/sparse_level \
         $(addprefix src/radiation/,transport/face_fluxes transport/transport system/jacobian pc/smoother pc/graph_levels solver/fgmres)
 $(FUSED:%=$(OBJ)/%.o): private TUNING += -ffp-contract=fast
 $(OBJ)/src/options/installed.o: private INCLUDES = -Isrc -DVETCH_DATADIR='"$(DATADIR)"'

@@ -1,3 +1,4 @@
+// Builds the set of directions, and picks those of each trace. See "Angles" in docs/method/rays.md.
 #include "rays/angles.h"
 
 #include <math.h>
@@ -6,9 +7,10 @@
 #include "rays/cycle.h"
 #include "rays/rotation.h"
 
+// The number of mirror images in the axes whose bits are set, the direction itself included.
 static int CountImages(int axes) { return 1 << ((axes & 1) + (axes >> 1 & 1) + (axes >> 2 & 1)); }
 
-// A rule of its own for each hemisphere, since the intensity at a surface jumps between them.
+// The Gauss rule of one hemisphere, for 1D. One rule for both would suffer from the jump of the intensity at a surface.
 static PetscErrorCode FillGauss(PetscInt count, VetchDirection directions[]) {
   PetscReal *cosine, *weight;
 
@@ -43,6 +45,7 @@ PetscErrorCode VetchAnglesCreate(int dim, PetscInt angles, PetscInt average, int
 void VetchAnglesSelect(VetchAngles *set, PetscInt seed, PetscInt64 counter) {
   const VetchDirection *base = set->base + counter % set->cycle * set->num_base;
   const VetchRotation   rotation = set->dim > 1 ? VetchRotationDraw(seed, counter / set->cycle) : (VetchRotation){{1}};
+  const int             all_axes = 7;  // mirroring in all three reverses a direction
   VetchDirection       *next = set->directions;
   set->count = set->num_regular;
   for (PetscInt i = 0; i < set->num_base; i++) {
@@ -50,7 +53,7 @@ void VetchAnglesSelect(VetchAngles *set, PetscInt seed, PetscInt64 counter) {
     direction.weight /= NumSenses(set) * CountImages(set->symmetric);
     for (int sense = 0; sense < NumSenses(set); sense++) {
       VETCH_FOR_IMAGES(image, set->symmetric & ~set->implied)
-      *next++ = VetchDirectionMirror(direction, sense ? image ^ 7 : image);
+      *next++ = VetchDirectionMirror(direction, sense ? image ^ all_axes : image);
     }
   }
 }
@@ -70,7 +73,8 @@ void VetchDirectionMoments(int dim, const VetchDirection *direction, PetscReal m
   for (int i = 0; i < 3; i++) {
     for (int j = i; j < 3; j++)
       moment[VetchTensorIndex(i, j)] = i == j || j < dim ? direction->weight * n[i] * n[j] : 0;
-    moment[6 + i] = i < dim ? direction->weight * n[i] : 0;
+    moment[VETCH_MOMENT_FLUX + i] = i < dim ? direction->weight * n[i] : 0;
   }
+  // In 1D a direction stands for a ring about the x axis, which gives yy and zz equal shares.
   if (dim == 1) moment[1] = moment[2] = (moment[1] + moment[2]) / 2;
 }

@@ -10,7 +10,7 @@ typedef struct {
 } VetchDirection;
 
 #define VETCH_MAX_BEAMS 8
-#define VETCH_BEAM_WEIGHT 1e-14
+#define VETCH_BEAM_WEIGHT 1e-14  // so small that a beam's direction adds no more than rounding to any other light
 
 typedef struct {
   int             dim;
@@ -29,16 +29,17 @@ PETSC_INTERN PetscErrorCode VetchAnglesCreate(int dim, PetscInt angles, PetscInt
                                               VetchAngles *set);
 // Fills the list for the trace with that number, from 0, and drops the beams. The seed turns each cycle at random.
 PETSC_INTERN void VetchAnglesSelect(VetchAngles *set, PetscInt seed, PetscInt64 counter);
-// Adds a direction for parallel light. Its weight is so small that it carries no other light to speak of.
+// Adds a direction for a beam of parallel light.
 PETSC_INTERN void           VetchAnglesAddBeam(VetchAngles *set, const PetscReal n[3]);
 PETSC_INTERN PetscErrorCode VetchAnglesDestroy(VetchAngles *set);
 
 // The moments that a trace sums: the six of the pressure tensor, and then the three of F / c.
-#define VETCH_MOMENTS 9
+enum { VETCH_MOMENT_FLUX = 6, VETCH_MOMENTS = VETCH_MOMENT_FLUX + 3 };
 
 // The field of the closure in which a moment is summed.
 static inline int VetchMomentField(int moment) {
-  return moment < 6 ? VETCH_CLOSURE_TENSOR + moment : VETCH_CLOSURE_RAY_DRIFT + moment - 6;
+  return moment < VETCH_MOMENT_FLUX ? VETCH_CLOSURE_TENSOR + moment
+                                    : VETCH_CLOSURE_RAY_DRIFT + moment - VETCH_MOMENT_FLUX;
 }
 
 // What unit intensity along a direction adds to them, images along unused axes included.

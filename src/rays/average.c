@@ -1,39 +1,45 @@
-// A mean over m traces cuts their noise by sqrt(m) and lags by m steps. The sum of both errors is least where
-// 1 / m = (change per step / noise)^(2/3), so still gas is averaged long and a moving shadow briefly.
+// The running means over traces. A mean over m traces cuts their noise by sqrt(m) and lags by m steps. The sum of both
+// errors is least where 1 / m = (change per step / noise)^(2/3), so still gas is averaged over many traces and a moving
+// shadow over few.
 #include "rays/average.h"
 
 #include <math.h>
 #include <string.h>
 
 #include "physics/fields.h"
+#include "rays/buffers.h"
 
 // Light of less than this energy density counts as none, since its moments would be rounded as subnormal numbers.
-static const PetscReal darkness = 0x1p-960;
+static const PetscReal energy_floor = 0x1p-960;
 
-static inline PetscReal TraceOf(const PetscReal pressure[], PetscInt cells) {
+// F / (c E) of isotropic light, with both moments taken over the outgoing directions only.
+static const PetscReal isotropic_escape = 0.5;
+
+// The energy density is the trace of the pressure tensor, whose components lie `cells` apart.
+static inline PetscReal EnergyOf(const PetscReal pressure[], PetscInt cells) {
   return pressure[0] + pressure[cells] + pressure[2 * cells];
 }
 
 // A moment over the energy density, in isotropic light.
 static inline PetscReal IsotropicShare(int moment) { return moment < 3 ? 1. / 3 : 0; }
 
-PetscErrorCode VetchMeansCreate(const VetchGrid *grid, VetchSurface surface, bool averages, VetchMeans *means) {
-  const size_t cells = VetchFieldOffset(grid, 1, grid->num_blocks, 0), seen = VETCH_SEEN_FIELDS * cells;
+PetscErrorCode VetchMeansCreate(const VetchGrid *grid, VetchOpenFaces open, bool averages, VetchMeans *means) {
+  const size_t cells = VetchFieldOffset(grid, 1, grid->num_blocks, 0), gas_values = VETCH_LAST_GAS_FIELDS * cells;
 
   PetscFunctionBeginUser;
-  *means = (VetchMeans){.grid = grid, .surface = surface};
+  *means = (VetchMeans){.grid = grid, .open = open, .averages = averages};
   if (!averages) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VetchAllocateAligned(seen * sizeof(PetscReal), &means->seen));
-  PetscCall(VetchAllocateAligned(seen * sizeof(PetscReal), &means->before.seen));
-  PetscCall(VetchAllocateAligned(cells * sizeof(PetscReal), &means->before.energy));
-  PetscCall(VetchAllocateAligned(VETCH_MOMENTS * cells * sizeof(float), &means->before.anisotropy));
-  PetscCall(PetscArrayzero(means->seen, seen));
+  PetscCall(VetchRaysAllocate(gas_values * sizeof(PetscReal), &means->last_gas));
+  PetscCall(VetchRaysAllocate(gas_values * sizeof(PetscReal), &means->before.last_gas));
+  PetscCall(VetchRaysAllocate(cells * sizeof(PetscReal), &means->before.energy));
+  PetscCall(VetchRaysAllocate(VETCH_MOMENTS * cells * sizeof(float), &means->before.anisotropy));
+  PetscCall(PetscArrayzero(means->last_gas, gas_values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 void VetchMeansDestroy(VetchMeans *means) {
-  free(means->seen);
-  free(means->before.seen);
+  free(means->last_gas);
+  free(means->before.last_gas);
   free(means->before.energy);
   free(means->before.anisotropy);
   *means = (VetchMeans){0};
@@ -43,17 +49,17 @@ void VetchMeansDestroy(VetchMeans *means) {
 typedef struct {
   PetscReal *energy;
   float     *anisotropy;
-} OldLight;
+} OldMeans;
 
-static OldLight OldLightOf(const VetchMeans *means, PetscInt b) {
-  return (OldLight){means->before.energy + VetchFieldOffset(means->grid, 1, b, 0),
+static OldMeans OldMeansOf(const VetchMeans *means, PetscInt b) {
+  return (OldMeans){means->before.energy + VetchFieldOffset(means->grid, 1, b, 0),
                     means->before.anisotropy + VetchFieldOffset(means->grid, VETCH_MOMENTS, b, 0)};
 }
 
-static void SwapSeenGas(VetchMeans *means) {
-  PetscReal *seen = means->seen;
-  means->seen = means->before.seen;
-  means->before.seen = seen;
+static void SwapLastGas(VetchMeans *means) {
+  PetscReal *last_gas = means->last_gas;
+  means->last_gas = means->before.last_gas;
+  means->before.last_gas = last_gas;
 }
 
 void VetchMeansSetAside(VetchMeans *means, const PetscReal closure[]) {
@@ -61,61 +67,64 @@ void VetchMeansSetAside(VetchMeans *means, const PetscReal closure[]) {
   const ptrdiff_t  cells = grid->block_cells;
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     const PetscReal *block = closure + VetchFieldOffset(grid, VETCH_CLOSURE_FIELDS, b, 0);
-    const OldLight   old = OldLightOf(means, b);
+    const OldMeans   old = OldMeansOf(means, b);
     memcpy(old.energy, block + VETCH_CLOSURE_RAY_ENERGY * cells, cells * sizeof *block);
     for (int m = 0; m < VETCH_MOMENTS; m++) {
       const PetscReal *share = block + VetchMomentField(m) * cells;
       for (ptrdiff_t c = 0; c < cells; c++) old.anisotropy[m * cells + c] = (float)(share[c] - IsotropicShare(m));
     }
     for (int face = 0; face < 2 * grid->spec.dim; face++) {
-      const PetscReal *mean = VetchSurfaceMeans(means->surface, b, face);
+      const PetscReal *mean = VetchOpenFacesMeans(means->open, b, face);
       if (mean)
-        memcpy(VetchSurfaceOldMeans(means->surface, b, face), mean, sizeof *mean * 2 * VetchFaceCells(grid, face));
+        memcpy(VetchOpenFacesOldMeans(means->open, b, face), mean,
+               sizeof *mean * VETCH_OUTGOING_FIELDS * VetchFaceCells(grid, face));
     }
   }
   means->before.samples = means->samples;
-  SwapSeenGas(means);
+  SwapLastGas(means);
 }
 
 // Estimates, from a sample of a block's cells, the mean energy density and how far the new Eddington tensor is from the
 // mean one, summed over its components.
-static void SampleBlock(PetscInt cells, const PetscReal now[], OldLight mean, PetscReal *energy, PetscReal *scatter) {
+static void SampleBlock(PetscInt cells, const PetscReal now[], OldMeans mean, PetscReal *energy, PetscReal *scatter) {
   const PetscInt stride = 61;  // a prime, so that no row or plane is favoured
   const PetscInt count = (cells + stride - 1) / stride;
 
   *energy = *scatter = 0;
   for (PetscInt c = 0; c < cells; c += stride) {
-    const PetscReal now_energy = TraceOf(now + c, cells);
-    for (int m = 0; m < 6; m++) {
-      const PetscReal anisotropy = (now[m * cells + c] - IsotropicShare(m) * now_energy) / (now_energy + darkness);
+    const PetscReal now_energy = EnergyOf(now + c, cells);
+    for (int m = 0; m < VETCH_MOMENT_FLUX; m++) {
+      const PetscReal anisotropy = (now[m * cells + c] - IsotropicShare(m) * now_energy) / (now_energy + energy_floor);
       *scatter += fabs(anisotropy - mean.anisotropy[m * cells + c]) / count;
     }
     *energy += mean.energy[c] / count;
   }
 }
 
-// By what share of the light in a block its gas has changed what it absorbs or what it adds. A cell acts in proportion
-// to its optical depth, until it is opaque.
-static PetscReal RecordChange(const VetchMeans *means, PetscInt b, const PetscReal sigma[], const PetscReal glow[],
-                              PetscReal energy) {
+// Records a block's gas, and returns how much it has changed since the last trace: the change in what it absorbs or in
+// what it emits, relative to the light that crosses the block. A cell counts in proportion to its optical depth, until
+// it is opaque; `path` is its width, or its mean free path if that is shorter.
+static PetscReal RecordChange(const VetchMeans *means, PetscInt b, const PetscReal sigma[],
+                              const PetscReal emissivity[], PetscReal energy) {
   const VetchGrid *grid = means->grid;
   const PetscInt   cells = grid->block_cells;
-  const PetscReal  dx = grid->blocks[b].dx[0], rays = VetchSheetCells(&grid->spec, 0);
-  const size_t     first = VetchFieldOffset(grid, VETCH_SEEN_FIELDS, b, 0);
-  const PetscReal *old_sigma = means->before.seen + first + VETCH_SEEN_EXTINCTION * cells;
-  const PetscReal *old_glow = means->before.seen + first + VETCH_SEEN_EMISSIVITY * cells;
-  PetscReal       *seen = means->seen + first;
-  PetscReal        absorbed = rays, absorbed_change = 0, light = rays * VETCH_C * energy + darkness, light_change = 0;
+  const PetscReal  dx = grid->blocks[b].dx[0], rays = VetchFaceCells(grid, 0);
+  const size_t     first = VetchFieldOffset(grid, VETCH_LAST_GAS_FIELDS, b, 0);
+  const PetscReal *old_sigma = means->before.last_gas + first + VETCH_LAST_GAS_EXTINCTION * cells;
+  const PetscReal *old_emissivity = means->before.last_gas + first + VETCH_LAST_GAS_EMISSIVITY * cells;
+  PetscReal       *last_sigma = means->last_gas + first + VETCH_LAST_GAS_EXTINCTION * cells;
+  PetscReal       *last_emissivity = means->last_gas + first + VETCH_LAST_GAS_EMISSIVITY * cells;
+  PetscReal absorbed = rays, absorbed_change = 0, light = rays * VETCH_C * energy + energy_floor, light_change = 0;
 
 #pragma omp simd reduction(+ : absorbed, absorbed_change, light, light_change)
   for (PetscInt c = 0; c < cells; c++) {
     const PetscReal path = dx / (1 + fabs(sigma[c]) * dx), old_path = dx / (1 + fabs(old_sigma[c]) * dx);
     absorbed += sigma[c] * path;
     absorbed_change += fabs(sigma[c] * path - old_sigma[c] * old_path);
-    light += glow[c] * path;
-    light_change += fabs(glow[c] * path - old_glow[c] * old_path);
-    seen[VETCH_SEEN_EXTINCTION * cells + c] = sigma[c];
-    seen[VETCH_SEEN_EMISSIVITY * cells + c] = glow[c];
+    light += emissivity[c] * path;
+    light_change += fabs(emissivity[c] * path - old_emissivity[c] * old_path);
+    last_sigma[c] = sigma[c];
+    last_emissivity[c] = emissivity[c];
   }
   return fmax(absorbed_change / absorbed, light_change / light);
 }
@@ -131,7 +140,7 @@ PetscErrorCode VetchMeansWeigh(VetchMeans *means, const PetscReal extinction[], 
     const size_t first = VetchFieldOffset(grid, 1, b, 0);
     PetscReal    energy, scatter;
     SampleBlock(grid->block_cells, closure + VetchFieldOffset(grid, VETCH_CLOSURE_FIELDS, b, VETCH_CLOSURE_TENSOR),
-                OldLightOf(means, b), &energy, &scatter);
+                OldMeansOf(means, b), &energy, &scatter);
     change = fmax(change, RecordChange(means, b, extinction + first, emissivity + first, energy));
     total[SCATTER] += grid->blocks[b].cell_volume * scatter;
     total[VOLUME] += grid->blocks[b].cell_volume;
@@ -149,7 +158,7 @@ static inline PetscReal Blend(PetscReal mean, PetscReal now, PetscReal weight) {
   return (1 - weight) * mean + weight * now;
 }
 
-static void BlendMoments(ptrdiff_t cells, OldLight old, PetscReal weight, PetscReal closure[]) {
+static void BlendMoments(ptrdiff_t cells, OldMeans old, PetscReal weight, PetscReal closure[]) {
   for (int m = 0; m < VETCH_MOMENTS; m++) {
     PetscReal *restrict sum = closure + VetchMomentField(m) * cells;
     for (ptrdiff_t c = 0; c < cells; c++)
@@ -157,13 +166,16 @@ static void BlendMoments(ptrdiff_t cells, OldLight old, PetscReal weight, PetscR
   }
 }
 
-// Finds the energy density, and divides the other moments by it. Darkness is isotropic.
+// Finds the energy density, and divides the other moments by it (Menon et al. 2022, equation 13). A cell without light
+// gets the values of isotropic light.
 static void Normalize(ptrdiff_t cells, PetscReal closure[]) {
+  const PetscReal *pressure = closure + VETCH_CLOSURE_TENSOR * cells;
+  PetscReal       *ray_energy = closure + VETCH_CLOSURE_RAY_ENERGY * cells;
 #pragma omp simd
   for (ptrdiff_t c = 0; c < cells; c++) {
-    const PetscReal energy = TraceOf(closure + VETCH_CLOSURE_TENSOR * cells + c, cells);
-    const PetscReal lit = energy > darkness ? 1 : 0, scale = lit / PetscMax(energy, darkness);
-    closure[VETCH_CLOSURE_RAY_ENERGY * cells + c] = lit * energy;
+    const PetscReal energy = EnergyOf(pressure + c, cells);
+    const PetscReal lit = energy > energy_floor ? 1 : 0, scale = lit / PetscMax(energy, energy_floor);
+    ray_energy[c] = lit * energy;
 #pragma GCC unroll 9
     for (int m = 0; m < VETCH_MOMENTS; m++) {
       PetscReal *moment = &closure[VetchMomentField(m) * cells + c];
@@ -174,25 +186,29 @@ static void Normalize(ptrdiff_t cells, PetscReal closure[]) {
 
 static void BlendOutflow(const VetchMeans *means, PetscInt b, PetscReal weight) {
   for (int face = 0; face < 2 * means->grid->spec.dim; face++) {
-    const PetscReal *old = VetchSurfaceOldMeans(means->surface, b, face);
-    const PetscReal *now = VetchSurfaceOutflow(means->surface, b, face);
-    PetscReal       *mean = VetchSurfaceMeans(means->surface, b, face);
-    for (int i = 0; mean && i < 2 * VetchFaceCells(means->grid, face); i++) mean[i] = Blend(old[i], now[i], weight);
+    const PetscReal *old = VetchOpenFacesOldMeans(means->open, b, face);
+    const PetscReal *now = VetchOpenFacesOutflow(means->open, b, face);
+    PetscReal       *mean = VetchOpenFacesMeans(means->open, b, face);
+    for (int i = 0; mean && i < VETCH_OUTGOING_FIELDS * VetchFaceCells(means->grid, face); i++)
+      mean[i] = Blend(old[i], now[i], weight);
   }
 }
 
+// Sets the closure's escape factors from the means of the light that leaves by the open faces.
 static void FillEscape(const VetchMeans *means, PetscInt b, PetscReal closure[]) {
   const VetchGrid *grid = means->grid;
   PetscReal       *escape = closure + VETCH_CLOSURE_ESCAPE * grid->block_cells;
 
-  for (PetscInt i = 0; i < 3 * grid->block_cells; i++) escape[i] = 0.5;
+  for (PetscInt i = 0; i < 3 * grid->block_cells; i++) escape[i] = isotropic_escape;
   for (int face = 0; face < 2 * grid->spec.dim; face++) {
-    const PetscReal *light = VetchSurfaceMeans(means->surface, b, face);
-    const int        cells = VetchSheetCells(&grid->spec, face / 2);
-    for (int c = 0, cell[3]; light && c < cells; c++) {
-      const PetscReal flux = light[c], energy = light[cells + c];
-      if (energy > darkness)
-        escape[face / 2 * grid->block_cells + VetchCellBehind(&grid->spec, face, c, cell)] = PetscMin(flux / energy, 1);
+    const PetscReal *outgoing = VetchOpenFacesMeans(means->open, b, face);
+    if (!outgoing) continue;
+    const PetscInt   cells = VetchFaceCells(grid, face);
+    const PetscReal *flux = outgoing + VETCH_OUTGOING_FLUX * cells, *energy = outgoing + VETCH_OUTGOING_ENERGY * cells;
+    PetscReal       *along_axis = escape + face / 2 * grid->block_cells;
+    for (int c = 0, cell[3]; c < cells; c++) {
+      if (energy[c] > energy_floor)
+        along_axis[VetchCellBehind(&grid->spec, face, c, cell)] = PetscMin(flux[c] / energy[c], 1);
     }
   }
 }
@@ -201,7 +217,7 @@ void VetchMeansUpdate(VetchMeans *means, PetscReal weight, PetscReal closure[]) 
   const VetchGrid *grid = means->grid;
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     PetscReal *block = closure + VetchFieldOffset(grid, VETCH_CLOSURE_FIELDS, b, 0);
-    if (weight < 1) BlendMoments(grid->block_cells, OldLightOf(means, b), weight, block);
+    if (weight < 1) BlendMoments(grid->block_cells, OldMeansOf(means, b), weight, block);
     Normalize(grid->block_cells, block);
     BlendOutflow(means, b, weight);
     FillEscape(means, b, block);
@@ -214,19 +230,20 @@ void VetchMeansRestore(VetchMeans *means, PetscReal closure[]) {
   const ptrdiff_t  cells = grid->block_cells;
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     PetscReal     *block = closure + VetchFieldOffset(grid, VETCH_CLOSURE_FIELDS, b, 0);
-    const OldLight old = OldLightOf(means, b);
+    const OldMeans old = OldMeansOf(means, b);
     memcpy(block + VETCH_CLOSURE_RAY_ENERGY * cells, old.energy, cells * sizeof *block);
     for (int m = 0; m < VETCH_MOMENTS; m++) {
       PetscReal *share = block + VetchMomentField(m) * cells;
       for (ptrdiff_t c = 0; c < cells; c++) share[c] = IsotropicShare(m) + old.anisotropy[m * cells + c];
     }
     for (int face = 0; face < 2 * grid->spec.dim; face++) {
-      PetscReal *mean = VetchSurfaceMeans(means->surface, b, face);
+      PetscReal *mean = VetchOpenFacesMeans(means->open, b, face);
       if (mean)
-        memcpy(mean, VetchSurfaceOldMeans(means->surface, b, face), sizeof *mean * 2 * VetchFaceCells(grid, face));
+        memcpy(mean, VetchOpenFacesOldMeans(means->open, b, face),
+               sizeof *mean * VETCH_OUTGOING_FIELDS * VetchFaceCells(grid, face));
     }
     FillEscape(means, b, block);
   }
   means->samples = means->before.samples;
-  SwapSeenGas(means);
+  SwapLastGas(means);
 }

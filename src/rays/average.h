@@ -1,28 +1,30 @@
-// From the sums of one trace to the closure, by way of running means over traces. The closure itself holds the means of
-// the cells' moments, and the surface those of the light that leaves.
+// Turns the sums of one trace into the closure, by way of running means over traces. The closure itself holds the means
+// of the cells' moments, and the open faces hold those of the light that leaves.
 #ifndef VETCH_RAYS_AVERAGE_H
 #define VETCH_RAYS_AVERAGE_H
 
-#include "rays/surface.h"
+#include "rays/open_faces.h"
 
 // The gas that a trace saw.
-typedef enum { VETCH_SEEN_EXTINCTION, VETCH_SEEN_EMISSIVITY, VETCH_SEEN_FIELDS } VetchSeenField;
+typedef enum { VETCH_LAST_GAS_EXTINCTION, VETCH_LAST_GAS_EMISSIVITY, VETCH_LAST_GAS_FIELDS } VetchLastGasField;
 
 // Arrays are laid out as vectors, and are NULL if nothing is averaged.
 typedef struct {
   const VetchGrid *grid;
-  VetchSurface     surface;
-  PetscReal        samples;  // how many traces the means hold
-  PetscReal       *seen;     // by the last of them
+  VetchOpenFaces   open;
+  bool             averages;
+  PetscReal        samples;   // how many traces the means hold
+  PetscReal       *last_gas;  // VetchLastGasField, of the last of them
+  // The means as they were before the last trace. Single precision halves their size, and is far below the rays' noise.
   struct {
-    PetscReal  samples, *seen;
+    PetscReal  samples, *last_gas;
     PetscReal *energy;
     float     *anisotropy;  // each moment over the energy, less its value in isotropic light
-  } before;                 // the last trace
+  } before;
 } VetchMeans;
 
 // Not collective.
-PETSC_INTERN PetscErrorCode VetchMeansCreate(const VetchGrid *grid, VetchSurface surface, bool averages,
+PETSC_INTERN PetscErrorCode VetchMeansCreate(const VetchGrid *grid, VetchOpenFaces open, bool averages,
                                              VetchMeans *means);
 PETSC_INTERN void           VetchMeansDestroy(VetchMeans *means);
 
@@ -33,7 +35,7 @@ PETSC_INTERN void VetchMeansSetAside(VetchMeans *means, const PetscReal closure[
 PETSC_INTERN PetscErrorCode VetchMeansWeigh(VetchMeans *means, const PetscReal extinction[],
                                             const PetscReal emissivity[], const PetscReal closure[], PetscInt most,
                                             PetscReal *weight);
-// Goes back to the means that were set aside.
+// Goes back to the means that were set aside, as exactly as VetchRaysUndo() says.
 PETSC_INTERN void VetchMeansRestore(VetchMeans *means, PetscReal closure[]);
 // Blends the sums with those means, if any, and turns them into the closure.
 PETSC_INTERN void VetchMeansUpdate(VetchMeans *means, PetscReal weight, PetscReal closure[]);

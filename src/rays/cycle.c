@@ -1,6 +1,7 @@
-// Copies of one set under random rotations leave gaps and clusters, whose noise falls only as the root of their number.
-// Here the directions then repel each other, first within pairs of traces, then within fours, and so on. A longer run
-// needs smaller moves, and so leaves the shorter ones even.
+// Builds the directions of a cycle of traces. Copies of one set under random rotations leave gaps and clusters, whose
+// noise falls only as the square root of their number. So the directions are then made to repel each other, first
+// within pairs of traces, then within runs of four, and so on. A longer run needs smaller moves, and so leaves the
+// shorter ones even.
 #include "rays/cycle.h"
 
 #include <chealpix.h>
@@ -8,14 +9,16 @@
 
 #include "rays/rotation.h"
 
-// The work grows as the square of this, and finer sets gain little.
+// The most pairs of opposite directions in a cycle. The work grows as the square of this,
+// and finer sets gain little.
 enum { MOST_PAIRS = 1024 };
 
-// These set how fast and how far the set evens out. No moment's exactness depends on them.
-enum { MOVES = 16 };
-static const PetscReal range = 1.9;  // of the repulsion, in mean spacings
-static const PetscReal stride = 0.5, inertia = 0.7;
-static const PetscReal shorter_run_share = 0.5;  // of the push, for each halving of the run
+// These are chosen, and set how fast and how far the set evens out. No moment's exactness depends on them.
+enum { RELAXATION_STEPS = 16 };
+static const PetscReal range = 1.9;              // of the repulsion, in mean spacings
+static const PetscReal step_size = 0.5;          // the factor on the force
+static const PetscReal inertia = 0.7;            // the share of a move that is carried into the next
+static const PetscReal shorter_run_share = 0.5;  // of the force, for each halving of the run
 
 typedef struct {
   PetscReal along[3];
@@ -39,7 +42,7 @@ static PetscReal StretchTowardsIsotropy(PetscInt count, VetchDirection set[]) {
     for (int b = 0; b < 3; b++) {
       PetscReal excess = 0;
       for (PetscInt i = 0; i < count; i++) excess += (set[i].n[a] * set[i].n[b] - (a == b) / 3.0) / count;
-      stretch[a][b] = -2.5 * excess;
+      stretch[a][b] = -5. / 2 * excess;
       greatest = fmax(greatest, fabs(excess));
     }
   }
@@ -58,18 +61,18 @@ static void MakeIsotropic(PetscInt count, VetchDirection set[]) {
   }
 }
 
-// Adds to each direction's move a push away from its neighbours in a run, and from their opposites.
+// Adds to each direction's move a force away from its neighbours in a run, and from their opposites.
 static void Repel(PetscInt count, const VetchDirection run[], PetscReal strength, Move moves[]) {
-  const PetscReal reach = PetscSqr(range) * PETSC_PI / count;  // as 1 - cosine
+  const PetscReal cutoff = PetscSqr(range) * PETSC_PI / count;  // as 1 - cosine
   for (PetscInt i = 0; i < count; i++) {
     for (PetscInt j = 0; j < i; j++) {
       const PetscReal cosine = Dot(run[i].n, run[j].n);
-      if (fabs(cosine) <= 1 - reach) continue;
-      const PetscReal nearness = 1 - (1 - fabs(cosine)) / reach;
-      const PetscReal push = copysign(strength * nearness * nearness * nearness, cosine);
+      if (fabs(cosine) <= 1 - cutoff) continue;
+      const PetscReal nearness = 1 - (1 - fabs(cosine)) / cutoff;
+      const PetscReal force = copysign(strength * nearness * nearness * nearness, cosine);
       for (int axis = 0; axis < 3; axis++) {
-        moves[i].along[axis] += push * (cosine * run[i].n[axis] - run[j].n[axis]);
-        moves[j].along[axis] += push * (cosine * run[j].n[axis] - run[i].n[axis]);
+        moves[i].along[axis] += force * (cosine * run[i].n[axis] - run[j].n[axis]);
+        moves[j].along[axis] += force * (cosine * run[j].n[axis] - run[i].n[axis]);
       }
     }
   }
@@ -78,8 +81,8 @@ static void Repel(PetscInt count, const VetchDirection run[], PetscReal strength
 // Evens out one run of traces.
 static void Relax(PetscInt pairs, PetscInt traces, VetchDirection run[], Move moves[]) {
   const PetscInt count = pairs * traces;
-  for (int step = 0; step < MOVES; step++) {
-    PetscReal strength = stride;
+  for (int step = 0; step < RELAXATION_STEPS; step++) {
+    PetscReal strength = step_size;
     for (PetscInt i = 0; i < count; i++) {
       for (int axis = 0; axis < 3; axis++) moves[i].along[axis] = step ? inertia * moves[i].along[axis] : 0;
     }

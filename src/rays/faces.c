@@ -1,10 +1,7 @@
-#define _DEFAULT_SOURCE  // for madvise()
+// Intensities across a level jump: restriction to the coarse face, and prolongation to the fine one.
 #include "rays/faces.h"
 
 #include "physics/bounds.h"
-
-#include <string.h>
-#include <sys/mman.h>
 
 // Unused axes, which have one cell, are not halved.
 void VetchFaceRestrict(const VetchMeshSpec *spec, int axis, int quarter, int count, const PetscReal fine[],
@@ -23,8 +20,9 @@ void VetchFaceRestrict(const VetchMeshSpec *spec, int axis, int quarter, int cou
   }
 }
 
-// By how much the upper half of a coarse cell exceeds it. The cell is number i of n in a row of this stride. The slope
-// is limited, since a neighbour inside an opaque body may be any number of times brighter.
+// By how much the upper half of a coarse cell exceeds the cell's mean. The cell is number i of n in a row of this
+// stride. The slope is the monotonised central one, since a neighbour inside an opaque body may be any number of times
+// brighter.
 static inline PetscReal HalfCellRise(const PetscReal *light, int stride, int i, int n) {
   if (i == 0 || i == n - 1) return 0;
   const PetscReal below = light[0] - light[-stride], above = light[stride] - light[0];
@@ -45,48 +43,5 @@ void VetchFaceProlong(const VetchMeshSpec *spec, int axis, int quarter, int coun
                                 (2 * (v % 2) - 1) * HalfCellRise(light, nu, v / 2, nv);
       }
     }
-  }
-}
-
-PetscErrorCode VetchAllocateAligned(size_t bytes, void *result) {
-  const size_t huge_page = (size_t)1 << 21, unit = bytes < huge_page ? 64 : huge_page,
-               padded = PetscMax((bytes + unit - 1) / unit, 1) * unit;
-  void *memory = aligned_alloc(unit, padded);
-
-  PetscFunctionBeginUser;
-  PetscCheck(memory, PETSC_COMM_SELF, PETSC_ERR_MEM, "The ray tracer could not allocate %zu bytes", padded);
-#ifdef MADV_HUGEPAGE
-  if (unit == huge_page) madvise(memory, padded, MADV_HUGEPAGE);  // a hint, which may be refused
-#endif
-  memcpy(result, &memory, sizeof memory);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-enum { MARGIN = 8 };  // a cache line of numbers
-
-PetscErrorCode VetchSheetTake(VetchSheetPool *pool, PetscReal **sheet) {
-  PetscFunctionBeginUser;
-  *sheet = pool->spare;
-  if (*sheet) {
-    memcpy(&pool->spare, *sheet, sizeof pool->spare);
-  } else {
-    PetscCall(VetchAllocateAligned((pool->length + (size_t)2 * MARGIN) * sizeof **sheet, sheet));
-    *sheet += MARGIN;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-void VetchSheetGiveBack(VetchSheetPool *pool, PetscReal **sheet) {
-  if (!*sheet) return;
-  memcpy(*sheet, &pool->spare, sizeof pool->spare);
-  pool->spare = *sheet;
-  *sheet = NULL;
-}
-
-void VetchSheetPoolEmpty(VetchSheetPool *pool) {
-  while (pool->spare) {
-    PetscReal *sheet = pool->spare;
-    memcpy(&pool->spare, sheet, sizeof pool->spare);
-    free(sheet - MARGIN);
   }
 }

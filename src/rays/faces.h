@@ -1,20 +1,15 @@
-// Light on block faces. One ray's values hold one number per face cell, the lower-numbered tangential axis varying
-// fastest. A sheet holds those of all rays of one octant in a batch.
+// Intensities on block faces. One ray has one number for each face cell, the lower-numbered tangential axis varying
+// fastest. A face buffer holds those of all the rays of a bundle, one ray after the other.
 #ifndef VETCH_RAYS_FACES_H
 #define VETCH_RAYS_FACES_H
-
-#include <stdlib.h>
 
 #include "mesh/mesh.h"
 #include "physics/boundary.h"
 
-static inline int VetchSheetCells(const VetchMeshSpec *spec, int axis) {
-  return spec->block[VetchTangent(axis, 0)] * spec->block[VetchTangent(axis, 1)];
-}
-
-static inline int VetchLargestFace(const VetchMeshSpec *spec) {
-  int cells = 1;
-  for (int axis = 0; axis < spec->dim; axis++) cells = PetscMax(cells, VetchSheetCells(spec, axis));
+// The number of cells on a block's largest face.
+static inline PetscInt VetchLargestFace(const VetchGrid *grid) {
+  PetscInt cells = 1;
+  for (int axis = 0; axis < grid->spec.dim; axis++) cells = PetscMax(cells, VetchFaceCells(grid, 2 * axis));
   return cells;
 }
 
@@ -47,21 +42,5 @@ PETSC_INTERN void VetchFaceRestrict(const VetchMeshSpec *spec, int axis, int qua
 // Fills a fine face from a quarter of a coarse one, linearly but with no new extrema. Keeps the sum over all quarters.
 PETSC_INTERN void VetchFaceProlong(const VetchMeshSpec *spec, int axis, int quarter, int count,
                                    const PetscReal coarse[], PetscReal fine[]);
-
-// Not collective. Memory that starts on a cache line, which PETSc's need not. Release it with free().
-PETSC_INTERN PetscErrorCode VetchAllocateAligned(size_t bytes, void *result);
-
-// Sheets of one size. The last one given back is the next one taken, while it is still in cache.
-typedef struct {
-  size_t length;  // of a sheet, in numbers
-  void  *spare;   // the head of a list threaded through the sheets themselves
-} VetchSheetPool;
-
-// Not collective. The sheet's contents are undefined. It may be read one number beyond either end.
-PETSC_INTERN PetscErrorCode VetchSheetTake(VetchSheetPool *pool, PetscReal **sheet);
-// Leaves *sheet NULL, and does nothing if it is NULL already.
-PETSC_INTERN void VetchSheetGiveBack(VetchSheetPool *pool, PetscReal **sheet);
-// Frees the sheets that have been given back.
-PETSC_INTERN void VetchSheetPoolEmpty(VetchSheetPool *pool);
 
 #endif

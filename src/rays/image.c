@@ -1,5 +1,5 @@
-// The emergent intensity along one direction: a sweep with a single ray, whose exits are projected on the sky.
-
+// The emergent intensity along one direction: a sweep with a single ray, whose exits are projected on the plane of the
+// sky.
 #include "rays/rays_impl.h"
 
 typedef struct {
@@ -7,19 +7,22 @@ typedef struct {
   VetchDirection view;
   int            octant;
   VetchImage    *image;
-  PetscReal     *area;  // per pixel, of the faces seen in it; image->intensity holds their light until the end
+  // For each pixel: the projected area of the faces seen in it, and the integral of the intensity over that area
+  PetscReal *area, *power;
 } Camera;
 
+// Sets the picture's axes for an observer along n.
 static void Orient(const PetscReal n[3], VetchImage *image) {
-  const PetscReal level = hypot(n[0], n[1]);
+  const PetscReal horizontal = hypot(n[0], n[1]);
   PetscReal      *right = image->right;
-  right[0] = level > 0 ? -n[1] / level : n[2];
-  right[1] = level > 0 ? n[0] / level : 0;
+  right[0] = horizontal > 0 ? -n[1] / horizontal : n[2];
+  right[1] = horizontal > 0 ? n[0] / horizontal : 0;
   right[2] = 0;
   for (int i = 0; i < 3; i++) image->up[i] = n[(i + 1) % 3] * right[(i + 2) % 3] - n[(i + 2) % 3] * right[(i + 1) % 3];
 }
 
-static void Frame(const VetchMeshSpec *spec, int pixels, VetchImage *image) {
+// Fits the picture around the box's outline, with that many pixels along its longer side.
+static void ChooseSize(const VetchMeshSpec *spec, int pixels, VetchImage *image) {
   PetscReal width = 0, height = 0;
   for (int axis = 0; axis < spec->dim; axis++) {
     width += fabs(image->right[axis]) * (spec->upper[axis] - spec->lower[axis]);
@@ -43,31 +46,31 @@ static int PixelAt(const VetchMeshSpec *spec, const VetchImage *image, const Pet
          image->width * (int)PetscClipInterval(row, 0, image->height - 1);
 }
 
-static void Enter(void *camera, VetchPort port, PetscReal sheet[]) {
-  VetchInflowFill(((Camera *)camera)->rays->inflow, port, sheet);
+static void Enter(void *camera, VetchEdgeBundle edge, PetscReal buffer[]) {
+  VetchRayInflowFill(((Camera *)camera)->rays->inflow, edge, buffer);
 }
 
 // Face cells are cut into patches no wider than half a pixel, so that every pixel on the face gets some.
-static void Expose(void *ctx, VetchPort port, const PetscReal sheet[]) {
+static void AddToPixels(void *ctx, VetchEdgeBundle edge, const PetscReal buffer[]) {
   const Camera        *camera = ctx;
   const VetchMeshSpec *spec = &camera->rays->medium.grid->spec;
-  const VetchBlock    *block = &camera->rays->medium.grid->blocks[port.block];
-  const int            axis = port.face / 2, u = VetchTangent(axis, 0), v = VetchTangent(axis, 1);
-  const PetscReal      cosine = fabs(port.bundle->ray[0].direction.n[axis]);
+  const VetchBlock    *block = &camera->rays->medium.grid->blocks[edge.block];
+  const int            axis = edge.face / 2, u = VetchTangent(axis, 0), v = VetchTangent(axis, 1);
+  const PetscReal      cosine = fabs(edge.bundle->ray[0].direction.n[axis]);
   PetscReal            x[3];
 
-  if (port.bundle->octant != camera->octant || cosine == 0) return;
+  if (edge.bundle->octant != camera->octant || cosine == 0) return;
   const int       cuts_u = u < spec->dim ? (int)ceil(2 * block->dx[u] / camera->image->pixel) : 1;
   const int       cuts_v = v < spec->dim ? (int)ceil(2 * block->dx[v] / camera->image->pixel) : 1;
   const PetscReal du = block->dx[u] / cuts_u, dv = block->dx[v] / cuts_v;
-  x[axis] = port.face % 2 ? spec->upper[axis] : spec->lower[axis];
+  x[axis] = edge.face % 2 ? spec->upper[axis] : spec->lower[axis];
   for (int j = 0; j < spec->block[v] * cuts_v; j++) {
     for (int i = 0; i < spec->block[u] * cuts_u; i++) {
       x[u] = block->lower[u] + (i + 0.5) * du;
       x[v] = block->lower[v] + (j + 0.5) * dv;
       const int pixel = PixelAt(spec, camera->image, x);
       camera->area[pixel] += cosine * du * dv;
-      camera->image->intensity[pixel] += cosine * du * dv * sheet[i / cuts_u + j / cuts_v * spec->block[u]];
+      camera->power[pixel] += cosine * du * dv * buffer[i / cuts_u + j / cuts_v * spec->block[u]];
     }
   }
 }
@@ -86,13 +89,18 @@ static bool SeesOpenFace(const Camera *camera, PetscReal column, PetscReal row) 
     if (n == 0 && fabs(x) > half * (1 + PETSC_SMALL)) return false;
     if (n == 0) continue;
     entry = fmax(entry, -x / n - half / fabs(n));
-    if (-x / n + half / fabs(n) < exit) exit = -x / n + half / fabs(n), face = 2 * axis + (n > 0);
+    const PetscReal leaves = -x / n + half / fabs(n);
+    if (leaves < exit) {
+      exit = leaves;
+      face = 2 * axis + (n > 0);
+    }
   }
   const VetchBoundaryType type = camera->rays->settings.boundaries.type[face];
   return entry <= exit + PETSC_SMALL * image->pixel && type != VETCH_BC_REFLECT && type != VETCH_BC_PERIODIC;
 }
 
-// A pixel has the mean intensity of the faces seen in it. On the box's outline that holds for a part of it only.
+// The area by which a pixel's power is divided. Within the box's outline it is that of the faces seen in the pixel. A
+// pixel on the outline also sees dark sky, and takes its own whole area.
 static PetscReal AreaOfPixel(const Camera *camera, int column, int row) {
   const int       dim = camera->rays->medium.grid->spec.dim;
   const PetscReal seen = camera->area[row * camera->image->width + column], pixel = camera->image->pixel;
@@ -102,18 +110,20 @@ static PetscReal AreaOfPixel(const Camera *camera, int column, int row) {
   return whole ? seen : fmax(seen, pixel * (dim == 3 ? pixel : hypot(camera->view.n[0], camera->view.n[1])));
 }
 
-static PetscErrorCode Develop(Camera *camera) {
-  const PetscMPIInt size = camera->image->width * camera->image->height;
-  PetscReal        *intensity = camera->image->intensity;
+// Sums over the ranks, and turns each pixel's power into its intensity in place. The factor c / (4 pi) undoes the
+// scaling of rays/medium.h.
+static PetscErrorCode FinishImage(Camera *camera) {
+  const int         width = camera->image->width;
+  const PetscMPIInt size = width * camera->image->height;
+  const MPI_Comm    comm = camera->rays->medium.grid->comm;
 
   PetscFunctionBeginUser;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, intensity, size, MPIU_REAL, MPI_SUM, camera->rays->medium.grid->comm));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, camera->area, size, MPIU_REAL, MPI_SUM, camera->rays->medium.grid->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, camera->power, size, MPIU_REAL, MPI_SUM, comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, camera->area, size, MPIU_REAL, MPI_SUM, comm));
   for (int i = 0; i < size; i++) {
-    if (camera->area[i] > 0)
-      intensity[i] *=
-          VETCH_C / (4 * PETSC_PI * AreaOfPixel(camera, i % camera->image->width, i / camera->image->width));
+    if (camera->area[i] > 0) camera->power[i] *= VETCH_C / (4 * PETSC_PI * AreaOfPixel(camera, i % width, i / width));
   }
+  camera->image->intensity = camera->power;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -127,15 +137,15 @@ PetscErrorCode VetchRaysImage(VetchRays rays, const VetchRaysMedium *medium, con
 
   PetscFunctionBeginUser;
   Orient(view.n, image);
-  Frame(spec, pixels, image);
-  PetscCall(PetscCalloc1(image->width * image->height, &image->intensity));
+  ChooseSize(spec, pixels, image);
+  PetscCall(PetscCalloc1(image->width * image->height, &camera.power));
   PetscCall(PetscCalloc1(image->width * image->height, &camera.area));
   VetchAnglesSelect(&rays->angles, rays->settings.seed, 0);  // the light at fixed faces is scaled to them
   PetscCall(VetchRaysLoad(rays, medium));
   VetchRaysAddToBatch(rays, view, VETCH_WHOLE_BLOCK, &batch);
-  PetscCall(VetchInflowSolve(rays->inflow, &batch));
-  PetscCall(VetchSweepRun(rays->sweep, &batch, &(VetchPass){.enter = Enter, .leave = Expose, .ctx = &camera}));
-  PetscCall(Develop(&camera));
+  PetscCall(VetchRayInflowSolve(rays->inflow, &batch));
+  PetscCall(VetchSweepRun(rays->sweep, &batch, &(VetchPass){.enter = Enter, .leave = AddToPixels, .ctx = &camera}));
+  PetscCall(FinishImage(&camera));
   PetscCall(PetscFree(camera.area));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

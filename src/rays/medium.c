@@ -1,8 +1,10 @@
+// Turns extinction and emissivity into each cell's optical depth, source function and the limited slopes of that.
 #include "rays/medium.h"
 
 #include <math.h>
 
 #include "mesh/aligned.h"
+#include "rays/buffers.h"
 #include "rays/faces.h"
 
 // Gas is at least this deep across the box. Transparent gas then has a finite source function, and light that circles
@@ -23,13 +25,13 @@ PetscErrorCode VetchMediumCreate(DM dm, const VetchBoundaries *boundaries, Vetch
   PetscCall(PetscMalloc1(VetchTileShapeOf(&medium->grid->spec, 1).size, &medium->tile));
   PetscCall(PetscMalloc1(medium->grid->num_blocks, &medium->deepest));
   PetscCall(PetscCalloc1(medium->grid->num_blocks, &medium->skins));
-  PetscCall(VetchAllocateAligned(cells * sizeof(PetscReal), &medium->source));
-  PetscCall(VetchAllocateAligned(cells * VETCH_OPTICS_FIELDS * sizeof(float), &medium->optics));
+  PetscCall(VetchRaysAllocate(cells * sizeof(PetscReal), &medium->source));
+  PetscCall(VetchRaysAllocate(cells * VETCH_OPTICS_FIELDS * sizeof(float), &medium->optics));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void FillMeans(VetchMedium *medium, PetscInt b, const PetscReal *restrict extinction,
-                      const PetscReal *restrict emissivity) {
+static void FillSourceAndDepth(VetchMedium *medium, PetscInt b, const PetscReal *restrict extinction,
+                               const PetscReal *restrict emissivity) {
   const VetchGrid *grid = medium->grid;
   const PetscReal  dx = grid->blocks[b].dx[0];
   PetscReal       *source = medium->source + VetchFieldOffset(grid, 1, b, 0);
@@ -48,9 +50,9 @@ static void FillMeans(VetchMedium *medium, PetscInt b, const PetscReal *restrict
   medium->deepest[b] = deepest;
 }
 
-// Ghost cells repeat the edge cell, which suits mirrors and outflow. At a surface the profile carries on instead, as
-// steeply as leaves the face itself positive.
-static void ExtendToSurfaces(const VetchMedium *medium, const VetchBlock *block, VetchTileShape shape) {
+// Ghost cells repeat the edge cell, which suits mirrors and outflow faces. Where the inflow is given, the source
+// function is extrapolated instead, but no more steeply than keeps it positive on the face itself.
+static void ExtrapolateToFaces(const VetchMedium *medium, const VetchBlock *block, VetchTileShape shape) {
   const VetchMeshSpec *spec = &medium->grid->spec;
   for (int face = 0; face < 2 * spec->dim; face++) {
     if (!block->face[face].on_edge || !VetchInflowIsGiven(medium->boundaries->type[face])) continue;
@@ -91,10 +93,12 @@ static void FillSlopes(VetchMedium *medium, PetscInt b, VetchTileShape shape) {
   }
   // The source stays positive in the cell's corners if the slopes sum to less than 2.
   const float most = 1.99f;
+  float      *slope_x = slope, *slope_y = slope + cells, *slope_z = slope + 2 * cells;
   for (PetscInt c = 0; c < cells; c++) {
-    const float sum = fabsf(slope[c]) + fabsf(slope[cells + c]) + fabsf(slope[2 * cells + c]);
-    const float factor = most / PetscMax(sum, most);
-    for (int axis = 0; axis < 3; axis++) slope[axis * cells + c] *= factor;
+    const float factor = most / PetscMax(fabsf(slope_x[c]) + fabsf(slope_y[c]) + fabsf(slope_z[c]), most);
+    slope_x[c] *= factor;
+    slope_y[c] *= factor;
+    slope_z[c] *= factor;
   }
 }
 
@@ -105,18 +109,18 @@ PetscErrorCode VetchMediumFill(VetchMedium *medium, const PetscReal extinction[]
   PetscFunctionBeginUser;
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     const size_t first = VetchFieldOffset(grid, 1, b, 0);
-    FillMeans(medium, b, extinction + first, emissivity + first);
+    FillSourceAndDepth(medium, b, extinction + first, emissivity + first);
   }
   PetscCall(VetchHaloExchange(medium->halo, medium->source));
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     VetchHaloGather(medium->halo, medium->source, b, medium->tile);
-    ExtendToSurfaces(medium, &grid->blocks[b], shape);
+    ExtrapolateToFaces(medium, &grid->blocks[b], shape);
     FillSlopes(medium, b, shape);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void VetchMediumRest(VetchMedium *medium) {
+void VetchMediumReturnPages(VetchMedium *medium) {
   const size_t cells = (size_t)medium->grid->num_blocks * medium->grid->block_cells;
   VetchReturnPages(medium->source, cells * sizeof *medium->source);
   VetchReturnPages(medium->optics, cells * VETCH_OPTICS_FIELDS * sizeof *medium->optics);

@@ -18,11 +18,11 @@ typedef struct {
   const VetchGrid       *grid;
   const VetchBoundaries *boundaries;
   VetchHalo              halo;
-  PetscReal             *tile;
+  PetscReal             *tile;     // one block's source function with its ghost cells
   PetscReal             *source;   // one field, laid out as a vector
   float                 *optics;   // VetchOpticsField, laid out as a vector
   float                 *deepest;  // per block, the greatest VETCH_OPTICS_DEPTH
-  VetchSkin             *skins;    // per block; empty until a survey fills them
+  VetchSkin             *skins;    // per block; empty until VetchSkinSearchRun() fills them
 } VetchMedium;
 
 // Collective. The boundaries must outlive the medium.
@@ -31,7 +31,7 @@ PETSC_INTERN PetscErrorCode VetchMediumCreate(DM dm, const VetchBoundaries *boun
 PETSC_INTERN PetscErrorCode VetchMediumFill(VetchMedium *medium, const PetscReal extinction[],
                                             const PetscReal emissivity[]);
 // Not collective. Returns the memory of the cells' fields until they are next filled.
-PETSC_INTERN void VetchMediumRest(VetchMedium *medium);
+PETSC_INTERN void VetchMediumReturnPages(VetchMedium *medium);
 // Not collective.
 PETSC_INTERN PetscErrorCode VetchMediumDropSkins(VetchMedium *medium);
 PETSC_INTERN PetscErrorCode VetchMediumDestroy(VetchMedium *medium);

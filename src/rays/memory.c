@@ -4,22 +4,25 @@
 // Where a block's field is kept, or NULL if not cell by cell.
 static PetscReal *KeptField(const VetchMeans *means, PetscInt field, PetscInt b) {
   if (field != VETCH_RAYS_LAST_EXTINCTION && field != VETCH_RAYS_LAST_EMISSIVITY) return NULL;
-  return means->seen +
-         VetchFieldOffset(means->grid, VETCH_SEEN_FIELDS, b,
-                          field == VETCH_RAYS_LAST_EXTINCTION ? VETCH_SEEN_EXTINCTION : VETCH_SEEN_EMISSIVITY);
+  return means->last_gas +
+         VetchFieldOffset(means->grid, VETCH_LAST_GAS_FIELDS, b,
+                          field == VETCH_RAYS_LAST_EXTINCTION ? VETCH_LAST_GAS_EXTINCTION : VETCH_LAST_GAS_EMISSIVITY);
 }
 
 // Where a block's field is kept on a face, or NULL if not on that one.
 static PetscReal *FaceField(const VetchMeans *means, PetscInt field, PetscInt b, int face) {
-  PetscReal *mean = VetchSurfaceMeans(means->surface, b, face);
-  if (!mean || field == VETCH_RAYS_ESCAPE_FLUX + face / 2) return mean;
-  return field == VETCH_RAYS_ESCAPE_ENERGY + face / 2 ? mean + VetchFaceCells(means->grid, face) : NULL;
+  PetscReal     *mean = VetchOpenFacesMeans(means->open, b, face);
+  const PetscInt cells = VetchFaceCells(means->grid, face);
+  if (mean && field == VETCH_RAYS_ESCAPE_FLUX + face / 2) return mean + VETCH_OUTGOING_FLUX * cells;
+  if (mean && field == VETCH_RAYS_ESCAPE_ENERGY + face / 2) return mean + VETCH_OUTGOING_ENERGY * cells;
+  return NULL;
 }
 
 PetscErrorCode VetchRaysGetMemory(void *rays, PetscInt field, PetscInt block, PetscReal values[]) {
   const VetchMeans *means = &((VetchRays)rays)->means;
   const VetchGrid  *grid = means->grid;
-  const PetscReal *kept = KeptField(means, field, block), everywhere = field == VETCH_RAYS_SAMPLES ? means->samples : 0;
+  const PetscReal  *kept = KeptField(means, field, block);
+  const PetscReal   everywhere = field == VETCH_RAYS_SAMPLES ? means->samples : 0;
 
   PetscFunctionBeginUser;
   for (PetscInt c = 0; c < grid->block_cells; c++) values[c] = kept ? kept[c] : everywhere;

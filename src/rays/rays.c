@@ -1,3 +1,4 @@
+// The diffuse tracer's life cycle, and the stages of one trace. The method is in docs/method/rays.md.
 #include "rays/rays_impl.h"
 
 static PetscLogEvent VETCH_Trace, VETCH_TraceLoops;
@@ -19,10 +20,10 @@ PetscErrorCode VetchRaysCreate(MPI_Comm comm, const VetchRaysSettings *settings,
 
 static PetscErrorCode ReleaseMesh(VetchRays rays) {
   PetscFunctionBeginUser;
-  PetscCall(VetchInflowDestroy(&rays->inflow));
-  PetscCall(VetchSurfaceDestroy(&rays->surface));
+  PetscCall(VetchRayInflowDestroy(&rays->inflow));
+  PetscCall(VetchOpenFacesDestroy(&rays->open));
   PetscCall(VetchSweepDestroy(&rays->sweep));
-  PetscCall(VetchSurveyDestroy(&rays->survey));
+  PetscCall(VetchSkinSearchDestroy(&rays->search));
   PetscCall(VetchMediumDestroy(&rays->medium));
   PetscCall(DMDestroy(&rays->dm));
   VetchMeansDestroy(&rays->means);
@@ -38,17 +39,17 @@ PetscErrorCode VetchRaysSetMesh(VetchRays rays, DM dm) {
   if (!dm) PetscFunctionReturn(PETSC_SUCCESS);
   rays->dm = dm;
   PetscCall(VetchMediumCreate(dm, boundaries, &rays->medium));
-  PetscCall(VetchSurveyCreate(dm, boundaries, &rays->survey));
+  PetscCall(VetchSkinSearchCreate(dm, boundaries, &rays->search));
   const VetchGrid *grid = rays->medium.grid;
   const int        dim = grid->spec.dim, symmetric = rays->settings.mirror ? (1 << dim) - 1 : 0;
   rays->folding = VetchFoldingOf(dim, boundaries);
   if (!rays->angles.count)
     PetscCall(VetchAnglesCreate(dim, rays->settings.angles, rays->settings.average, symmetric, rays->folding.mirrored,
                                 &rays->angles));
-  PetscCall(VetchSweepCreate(&rays->medium, VetchInflowChannels(dim, boundaries), &rays->sweep));
-  PetscCall(VetchSurfaceCreate(grid, boundaries, &rays->surface));
-  PetscCall(VetchInflowCreate(&rays->medium, rays->surface, rays->sweep, &rays->inflow));
-  PetscCall(VetchMeansCreate(grid, rays->surface, VetchRaysAverage(dim, rays->settings.average), &rays->means));
+  PetscCall(VetchSweepCreate(&rays->medium, VetchRayInflowChannels(dim, boundaries), &rays->sweep));
+  PetscCall(VetchOpenFacesCreate(grid, boundaries, &rays->open));
+  PetscCall(VetchRayInflowCreate(&rays->medium, rays->open, rays->sweep, &rays->inflow));
+  PetscCall(VetchMeansCreate(grid, rays->open, VetchRaysAverage(dim, rays->settings.average), &rays->means));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -64,7 +65,7 @@ PetscErrorCode VetchRaysDestroy(VetchRays *rays) {
 PetscErrorCode VetchRaysDropSkins(VetchRays rays) { return VetchMediumDropSkins(&rays->medium); }
 
 PetscErrorCode VetchRaysFindSkins(VetchRays rays, const VetchRaysMedium *medium, const VetchRaysSkins *skins) {
-  VetchSurveyInput input = {0};
+  VetchSkinSearchInput input = {0};
   const struct {
     Vec               vec;
     const PetscReal **array;
@@ -80,7 +81,7 @@ PetscErrorCode VetchRaysFindSkins(VetchRays rays, const VetchRaysMedium *medium,
   PetscCall(VetchRaysDropSkins(rays));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(parts); i++)
     if (parts[i].vec) PetscCall(VecGetArrayRead(parts[i].vec, parts[i].array));
-  PetscCall(VetchSurveyRun(rays->survey, &input, rays->medium.skins));
+  PetscCall(VetchSkinSearchRun(rays->search, &input, rays->medium.skins));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(parts); i++)
     if (parts[i].vec) PetscCall(VecRestoreArrayRead(parts[i].vec, parts[i].array));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -94,58 +95,71 @@ PetscErrorCode VetchRaysLoad(VetchRays rays, const VetchRaysMedium *medium) {
   PetscCall(VecGetArrayRead(medium->emissivity, &emissivity));
   if (medium->radiation) PetscCall(VecGetArrayRead(medium->radiation, &radiation));
   PetscCall(VetchMediumFill(&rays->medium, extinction, emissivity));
-  PetscCall(VetchSurfacePrepare(rays->surface, &rays->angles, medium->t, radiation));
+  PetscCall(VetchOpenFacesPrepare(rays->open, &rays->angles, medium->t, radiation));
   if (medium->radiation) PetscCall(VecRestoreArrayRead(medium->radiation, &radiation));
   PetscCall(VecRestoreArrayRead(medium->emissivity, &emissivity));
   PetscCall(VecRestoreArrayRead(medium->extinction, &extinction));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void VetchRaysAddToBatch(VetchRays rays, VetchDirection direction, int reach, VetchBatch *batch) {
+void VetchRaysAddToBatch(VetchRays rays, VetchDirection direction, int interval, VetchBatch *batch) {
   const VetchMeshSpec *spec = &rays->medium.grid->spec;
   VETCH_FOR_IMAGES(image, rays->folding.mirrored) {
     const VetchDirection mirrored = VetchDirectionMirror(direction, image);
     const int            octant = VetchOctantOf(spec->dim, &mirrored);
     VetchBundle         *bundle = &batch->bundle[octant];
     bundle->octant = octant;
-    bundle->ray[bundle->count++] = VetchRayAlong(spec, mirrored, reach);
+    bundle->ray[bundle->count++] = VetchRayAlong(spec, mirrored, interval);
   }
 }
 
-// A direction stands for a cone of light. Each interpolation spreads a ray as that cone would, and so fills the gaps
-// between the spokes of a small source. Narrower cones therefore run further between interpolations. The cones that
-// count are those of the traces in the running means, up to half of the most: some spread must stay to smooth the
-// raster.
-static int Reach(VetchRays rays) {
-  const PetscReal directions_per_plane = 192;
+// The number of planes that a ray crosses between interpolations. A direction stands for a cone of light. Each
+// interpolation spreads a ray as that cone would, and so fills the gaps between the spokes of a small source. Narrower
+// cones therefore run further. All the directions in the running means count, but only up to half of the longest mean,
+// since some spread must stay to smooth the rays' steps from cell to cell.
+static int InterpolationInterval(VetchRays rays) {
+  const PetscReal directions_per_plane = 192;  // chosen; see "Through a block" in docs/method/rays.md
   const PetscReal traces = fmax(fmin(rays->means.samples, rays->settings.average / 2.0), 1);
   return (int)PetscClipInterval(traces * rays->settings.angles / directions_per_plane, 1, VETCH_WHOLE_BLOCK - 1);
 }
 
-// Deals the directions of each octant to the batches in turn. Returns how many batches that takes.
-static PetscInt FillBatch(VetchRays rays, PetscInt num_batches, PetscInt which, VetchBatch *batch) {
-  PetscInt seen[8] = {0}, most = 0;
-  for (int octant = 0; octant < 8 && batch; octant++) batch->bundle[octant].count = 0;
-  for (PetscInt i = 0; i < rays->angles.count; i++) {
-    const VetchDirection *direction = &rays->angles.directions[i];
-    const PetscInt        turn = seen[VetchOctantOf(rays->angles.dim, direction) & ~rays->folding.mirrored]++;
-    most = PetscMax(most, turn + 1);
-    if (batch && turn % num_batches == which)
-      VetchRaysAddToBatch(rays, *direction, i < rays->angles.num_regular ? Reach(rays) : VETCH_WHOLE_BLOCK, batch);
-  }
+// The octant that a direction shares with its images in the mirrors.
+static int UnfoldedOctant(VetchRays rays, const VetchDirection *direction) {
+  return VetchOctantOf(rays->angles.dim, direction) & ~rays->folding.mirrored;
+}
+
+// Enough for the octant with the most directions.
+static PetscInt CountBatches(VetchRays rays) {
+  PetscInt count[8] = {0}, most = 0;
+  for (PetscInt i = 0; i < rays->angles.count; i++) count[UnfoldedOctant(rays, &rays->angles.directions[i])]++;
+  for (int octant = 0; octant < 8; octant++) most = PetscMax(most, count[octant]);
   return (most + VETCH_OCTANT_RAYS - 1) / VETCH_OCTANT_RAYS;
 }
 
-static void Enter(void *rays, VetchPort port, PetscReal sheet[]) {
-  VetchInflowFill(((VetchRays)rays)->inflow, port, sheet);
+// The directions of each octant are dealt to the batches in turn. Beams are interpolated only at block faces.
+static void FillBatch(VetchRays rays, PetscInt num_batches, PetscInt which, VetchBatch *batch) {
+  PetscInt dealt[8] = {0};
+  for (int octant = 0; octant < 8; octant++) batch->bundle[octant].count = 0;
+  for (PetscInt i = 0; i < rays->angles.count; i++) {
+    const VetchDirection *direction = &rays->angles.directions[i];
+    const PetscInt        turn = dealt[UnfoldedOctant(rays, direction)]++;
+    const bool            is_beam = i >= rays->angles.num_regular;
+    if (turn % num_batches == which)
+      VetchRaysAddToBatch(rays, *direction, is_beam ? VETCH_WHOLE_BLOCK : InterpolationInterval(rays), batch);
+  }
 }
 
-static void Leave(void *rays, VetchPort port, const PetscReal sheet[]) {
-  VetchSurfaceAddOutflow(((VetchRays)rays)->surface, port, sheet);
+static void Enter(void *rays, VetchEdgeBundle edge, PetscReal buffer[]) {
+  VetchRayInflowFill(((VetchRays)rays)->inflow, edge, buffer);
 }
 
+static void Leave(void *rays, VetchEdgeBundle edge, const PetscReal buffer[]) {
+  VetchOpenFacesAddOutflow(((VetchRays)rays)->open, edge, buffer);
+}
+
+// Leaves the moments of this trace alone in the closure, not yet divided by the energy density.
 static PetscErrorCode SumOverAngles(VetchRays rays, PetscReal closure[]) {
-  const PetscInt num_batches = FillBatch(rays, 1, 0, NULL);
+  const PetscInt num_batches = CountBatches(rays);
   VetchBatch     batch;
 
   PetscFunctionBeginUser;
@@ -153,7 +167,7 @@ static PetscErrorCode SumOverAngles(VetchRays rays, PetscReal closure[]) {
     const VetchPass pass = {.closure = closure, .fresh = !which, .enter = Enter, .leave = Leave, .ctx = rays};
     FillBatch(rays, num_batches, which, &batch);
     PetscCall(PetscLogEventBegin(VETCH_TraceLoops, 0, 0, 0, 0));
-    PetscCall(VetchInflowSolve(rays->inflow, &batch));
+    PetscCall(VetchRayInflowSolve(rays->inflow, &batch));
     PetscCall(PetscLogEventEnd(VETCH_TraceLoops, 0, 0, 0, 0));
     PetscCall(VetchSweepRun(rays->sweep, &batch, &pass));
   }
@@ -181,12 +195,12 @@ PetscErrorCode VetchRaysTrace(VetchRays rays, const VetchRaysMedium *medium, Pet
   VetchAnglesSelect(&rays->angles, rays->settings.seed, counter);
   PetscCall(VetchRaysLoad(rays, medium));
   PetscCall(VecGetArray(closure, &array));
-  if (rays->means.seen) VetchMeansSetAside(&rays->means, array);
+  if (rays->means.averages) VetchMeansSetAside(&rays->means, array);
   PetscCall(SumOverAngles(rays, array));
-  if (rays->means.seen) PetscCall(Weigh(rays, medium, array, &weight));
+  if (rays->means.averages) PetscCall(Weigh(rays, medium, array, &weight));
   VetchMeansUpdate(&rays->means, weight, array);
   PetscCall(VecRestoreArray(closure, &array));
-  VetchMediumRest(&rays->medium);
+  VetchMediumReturnPages(&rays->medium);
   PetscCall(PetscLogEventEnd(VETCH_Trace, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -195,7 +209,7 @@ PetscErrorCode VetchRaysUndo(VetchRays rays, Vec closure) {
   PetscReal *array;
 
   PetscFunctionBeginUser;
-  if (!rays->means.seen) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!rays->means.averages) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetArray(closure, &array));
   VetchMeansRestore(&rays->means, array);
   PetscCall(VecRestoreArray(closure, &array));

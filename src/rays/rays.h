@@ -1,4 +1,5 @@
-// The diffuse tracer: a formal solution of the steady transfer equation, reduced to the closure of the moments.
+// The diffuse tracer. It solves the steady transfer equation along many directions, and takes the Eddington tensor from
+// the moments of the intensity (Menon et al. 2022, equations 10 to 14). The method is in docs/method/rays.md.
 #ifndef VETCH_RAYS_RAYS_H
 #define VETCH_RAYS_RAYS_H
 
@@ -46,18 +47,19 @@ typedef enum {
   VETCH_RESPONSE_FIELDS
 } VetchResponseField;
 
-// What the skins of opaque bodies depend on, beside the medium.
+// What the skins of opaque bodies depend on, beside the medium. A skin is the layer, too thin for the mesh, through
+// which light enters and leaves the body; see docs/method/surfaces.md.
 typedef struct {
   Vec response;      // VetchResponseField
   Vec closure;       // VetchClosureField, of the light that falls on them
-  Vec direct, lean;  // the rates and the lean of the point sources; NULL without any
+  Vec direct, lean;  // `rates` and `lean` of VetchDirectStep; NULL without point sources
 } VetchRaysSkins;
 
 // A picture in square pixels, centred on the box's centre.
 typedef struct {
   int        width, height;
   PetscReal  pixel;            // cm
-  PetscReal  right[3], up[3];  // unit vectors. Up leans towards +z, or is +y if the view is along z.
+  PetscReal  right[3], up[3];  // unit vectors. Up is the projection of +z, or +y if the view is along z.
   PetscReal *intensity;  // erg/cm^2/s/sr, the bottom row first, on every rank. The caller frees it with PetscFree().
 } VetchImage;
 
@@ -77,8 +79,10 @@ PETSC_INTERN PetscErrorCode VetchRaysDropSkins(VetchRays rays);
 // seed and the counter alone fix the directions, so count the traces.
 PETSC_INTERN PetscErrorCode VetchRaysTrace(VetchRays rays, const VetchRaysMedium *medium, PetscInt64 counter,
                                            Vec closure);
-// Not collective. Takes the last trace out of the means, if there are any: the next is as if it had never been. Call at
-// most once after a trace.
+// Not collective. Takes the last trace out of the means, if there are any. The memory and the next trace are then
+// exactly as if it had never been. The closure's tensor and F / (c E) come back only to single precision, and its
+// escape factors are formed anew from the memory, which changes them if a regrid has interpolated them. Call at most
+// once after a trace.
 PETSC_INTERN PetscErrorCode VetchRaysUndo(VetchRays rays, Vec closure);
 // Not collective. A VetchRaysMemoryField of one block. This and the next need settings that average.
 PETSC_INTERN PetscErrorCode VetchRaysGetMemory(void *rays, PetscInt field, PetscInt block, PetscReal values[]);

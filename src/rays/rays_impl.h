@@ -5,24 +5,24 @@
 #include "rays/average.h"
 #include "rays/inflow.h"
 #include "rays/rays.h"
-#include "rays/survey.h"
+#include "rays/skin_search.h"
 
 struct _n_VetchRays {
   VetchRaysSettings settings;
   VetchAngles       angles;
   VetchFolding      folding;
   VetchMedium       medium;
-  VetchSurvey       survey;
+  VetchSkinSearch   search;
   VetchSweep        sweep;
-  VetchSurface      surface;
-  VetchInflow       inflow;
+  VetchOpenFaces    open;
+  VetchRayInflow    inflow;
   VetchMeans        means;
   DM                dm;  // held so that its grid outlives the parts
 };
 
 // Collective. Takes in the gas and the light at the open faces.
 PETSC_INTERN PetscErrorCode VetchRaysLoad(VetchRays rays, const VetchRaysMedium *medium);
-// Adds a direction and its images in the mirrors.
-PETSC_INTERN void VetchRaysAddToBatch(VetchRays rays, VetchDirection direction, int reach, VetchBatch *batch);
+// Adds a direction and its images in the mirrors. The interval is that of VetchRayAlong().
+PETSC_INTERN void VetchRaysAddToBatch(VetchRays rays, VetchDirection direction, int interval, VetchBatch *batch);
 
 #endif

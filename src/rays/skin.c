@@ -1,10 +1,12 @@
+// Packs a block's skin cells into rows, and finds how they correct the light of each ray.
 #include "rays/skin.h"
 
 #include <float.h>
 
 #include "rays/attenuation.h"
 
-// Rows. Those of a side are the members of VetchSkinSide, each but the first multiplied by the opening.
+// The rows of a VetchSkin. Those of a side are the members of VetchSkinSide, each but the first multiplied by the
+// opening.
 enum { OPENING, COVERED, EDGE, GRADIENT, SIDE_ROWS };
 enum {
   PER_WIDEST = 6 * SIDE_ROWS,  // the inverse of the greatest opening
@@ -19,14 +21,25 @@ static const PetscReal least_source = 1e-20;
 
 static inline float *Row(const VetchSkin *skin, int row) { return skin->rows + (size_t)row * skin->count; }
 
+typedef struct {
+  float *opening, *covered, *edge, *gradient;
+} SideRows;
+
+static inline SideRows SideRowsOf(const VetchSkin *skin, int face) {
+  const int first = face * SIDE_ROWS;
+  return (SideRows){Row(skin, first + OPENING), Row(skin, first + COVERED), Row(skin, first + EDGE),
+                    Row(skin, first + GRADIENT)};
+}
+
 static void PackCell(const VetchBlock *block, const VetchSkinCell *cell, int i, VetchSkin *skin) {
   PetscReal widest = 0, squares = 0;
   for (int face = 0; face < 6; face++) {
     const VetchSkinSide side = cell->side[face];
-    Row(skin, face * SIDE_ROWS + OPENING)[i] = side.opening;
-    Row(skin, face * SIDE_ROWS + COVERED)[i] = side.opening * side.covered;
-    Row(skin, face * SIDE_ROWS + EDGE)[i] = side.opening * side.edge;
-    Row(skin, face * SIDE_ROWS + GRADIENT)[i] = side.opening * side.gradient;
+    const SideRows      rows = SideRowsOf(skin, face);
+    rows.opening[i] = side.opening;
+    rows.covered[i] = side.opening * side.covered;
+    rows.edge[i] = side.opening * side.edge;
+    rows.gradient[i] = side.opening * side.gradient;
   }
   for (int axis = 0; axis < 3; axis++) {
     const PetscReal opening = PetscMax(cell->side[2 * axis].opening, cell->side[2 * axis + 1].opening);
@@ -38,7 +51,7 @@ static void PackCell(const VetchBlock *block, const VetchSkinCell *cell, int i, 
   skin->brightness[i] = cell->brightness;
 }
 
-// A counting sort.
+// Lists the cells in the order in which rays along an axis meet them, by a counting sort.
 static void SortByPlane(const int n[3], const VetchSkinCell cells[], int axis, VetchSkin *skin) {
   const int u = VetchTangent(axis, 0), v = VetchTangent(axis, 1);
   int      *start = skin->start[axis];
@@ -80,37 +93,42 @@ void VetchSkinLoad(const VetchSkin *skin, PetscReal source[], const float depth[
 // A ray leaves with the mean of the profiles of the sides that it faces, weighted by their areas as it sees them. Only
 // a share of it crosses those sides. The rest stays in the layer, where it passes the correction on to the next cell,
 // which then needs less of its own.
-void VetchSkinRespond(const VetchSkin *skin, const PetscReal step[3], PetscReal length, VetchSkinResponse response) {
+void VetchSkinFindCorrection(const VetchSkin *skin, const PetscReal step[3], PetscReal length,
+                             VetchSkinCorrection correction) {
   const ptrdiff_t count = skin->count;
   const float     half_path = (float)(length / 2), per_length = (float)(1 / length);
   const float    *per_widest = Row(skin, PER_WIDEST), *per_area = Row(skin, PER_AREA), *depth = Row(skin, DEPTH);
-  const float    *brightness = Row(skin, RELATIVE_BRIGHTNESS), *front[3], *back[3];
-  float           seen[3];
+  const float    *brightness = Row(skin, RELATIVE_BRIGHTNESS);
+  SideRows        front[3], back[3];  // the sides that the ray leaves by, and those opposite
+  float           projection[3];      // of their areas along the ray
 
   for (int axis = 0; axis < 3; axis++) {
-    seen[axis] = (float)fabs(step[axis]);
-    front[axis] = Row(skin, (2 * axis + (step[axis] > 0)) * SIDE_ROWS);
-    back[axis] = Row(skin, (2 * axis + !(step[axis] > 0)) * SIDE_ROWS);
+    projection[axis] = (float)fabs(step[axis]);
+    front[axis] = SideRowsOf(skin, 2 * axis + (step[axis] > 0));
+    back[axis] = SideRowsOf(skin, 2 * axis + !(step[axis] > 0));
   }
 #pragma omp simd
   for (ptrdiff_t i = 0; i < count; i++) {
     float opening = 0, covered = 0, edge = 0, gradient = 0, turned_away = 0;
 #pragma GCC unroll 3
     for (int axis = 0; axis < 3; axis++) {
-      const float ahead = front[axis][OPENING * count + i], behind = back[axis][OPENING * count + i];
-      opening += seen[axis] * ahead;
-      covered += seen[axis] * front[axis][COVERED * count + i];
-      edge += seen[axis] * front[axis][EDGE * count + i];
-      gradient += seen[axis] * front[axis][GRADIENT * count + i];
-      turned_away += seen[axis] * PetscMax(behind - ahead, 0.f);
+      const float ahead = front[axis].opening[i], behind = back[axis].opening[i];
+      opening += projection[axis] * ahead;
+      covered += projection[axis] * front[axis].covered[i];
+      edge += projection[axis] * front[axis].edge[i];
+      gradient += projection[axis] * front[axis].gradient[i];
+      turned_away += projection[axis] * PetscMax(behind - ahead, 0.f);
     }
-    const float per_opening = 1 / (opening + FLT_MIN), absorbed = VetchAbsorbed(half_path * depth[i]);
-    const float passed = 1 - absorbed, staying = PetscMax(1 - opening * per_widest[i], 0.f);
-    const float cosine = PetscMax(opening - turned_away, 0.f) * per_area[i] * per_length;
-    const float modelled = brightness[i] * ((edge + gradient * cosine * absorbed) * per_opening) - passed;
-    const float plain = (covered + FLT_MIN) * per_opening, kept = plain + (1 - plain) * staying * passed * passed;
-    response.kept[i] = kept;
-    response.added[i] = (1 - kept) * modelled;
+    const float per_opening = 1 / (opening + FLT_MIN);
+    const float absorbed = VetchAbsorbed(half_path * depth[i]), transmitted = 1 - absorbed;
+    const float staying = PetscMax(1 - opening * per_widest[i], 0.f);  // the share of the ray that stays in the layer
+    const float cosine = PetscMax(opening - turned_away, 0.f) * per_area[i] * per_length;  // to the true normal
+    // The model's I(mu), less the light that comes through from the cell's centre, over the source function
+    const float modelled = brightness[i] * ((edge + gradient * cosine * absorbed) * per_opening) - transmitted;
+    const float mean_covered = (covered + FLT_MIN) * per_opening;
+    const float kept = mean_covered + (1 - mean_covered) * staying * transmitted * transmitted;
+    correction.kept[i] = kept;
+    correction.added[i] = (1 - kept) * modelled;
   }
 }
 

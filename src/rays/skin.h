@@ -12,12 +12,12 @@ typedef struct {
 } VetchSkinSide;
 
 typedef struct {
-  PetscReal     brightness;
+  PetscReal     brightness;  // a scale for the sides' intensities, which keeps them within single precision
   int           cell[3];
   VetchSkinSide side[6];
 } VetchSkinCell;
 
-// Those of one block, as rows of `count` values.
+// The skin cells of one block, as rows of `count` values.
 typedef struct {
   int        count;
   PetscReal *brightness;
@@ -31,7 +31,7 @@ typedef struct {
 // profile gives, plus `added`.
 typedef struct {
   float *kept, *added;
-} VetchSkinResponse;
+} VetchSkinCorrection;
 
 // Not collective. The skin must be empty, and the cells in the block's order.
 PETSC_INTERN PetscErrorCode VetchSkinPack(const VetchMeshSpec *spec, const VetchBlock *block, int count,
@@ -40,8 +40,8 @@ PETSC_INTERN PetscErrorCode VetchSkinPack(const VetchMeshSpec *spec, const Vetch
 // optical depths along x.
 PETSC_INTERN void VetchSkinLoad(const VetchSkin *skin, PetscReal source[], const float depth[]);
 // For a ray that crosses `step` cells along each axis in a path of `length` cell widths along x.
-PETSC_INTERN void VetchSkinRespond(const VetchSkin *skin, const PetscReal step[3], PetscReal length,
-                                   VetchSkinResponse response);
+PETSC_INTERN void VetchSkinFindCorrection(const VetchSkin *skin, const PetscReal step[3], PetscReal length,
+                                          VetchSkinCorrection response);
 // Not collective. Empties it.
 PETSC_INTERN PetscErrorCode VetchSkinClear(VetchSkin *skin);
 

@@ -1,22 +1,27 @@
+// The schedule of a sweep. Each block and octant is a task, which runs once the light of its upwind neighbours is
+// there.
 #include "rays/sweep.h"
 
 #include <string.h>
 
 #include "physics/fields.h"
-#include "rays/post.h"
+#include "rays/buffers.h"
+#include "rays/exchange.h"
 
 // A rank does about this many rounds of work per sweep, and trades faces after each. More rounds let the ranks downwind
 // start sooner, and cost more messages.
 enum { ROUNDS = 24 };
 
-// One octant's bundle in one block. Its number is 8 * block + octant.
+// One octant's bundle in one block.
 typedef struct {
   int        waiting;      // faces of neighbours that have yet to arrive
-  PetscReal *entering[3];  // per axis
-  PetscReal *arrivals[3];  // at a cut
+  PetscReal *entering[3];  // the buffer on each axis's entry face
+  PetscReal *arrivals[3];  // the same for the light that comes round to a cut
 } Task;
 
-// Where a sheet goes. A parcel for another rank is this, as numbers, and then the sheet.
+static inline PetscInt TaskNumber(PetscInt block, int octant) { return 8 * block + octant; }
+
+// Where a buffer goes. A packet for another rank holds this address, as real numbers, and then the buffer.
 typedef struct {
   PetscInt block;
   int      octant, axis;
@@ -29,13 +34,14 @@ struct _n_VetchSweep {
   const VetchBoundaries *boundaries;
   VetchFolding           folding;
   VetchMarcher           marcher;
-  VetchPost              post;
-  VetchSheetPool         pool;
+  VetchRayExchange       exchange;
+  VetchBufferPool        pool;
   Task                  *tasks;
   PetscInt              *ready, num_ready;  // a stack, so that light is carried on while it is in cache
   bool                  *crossed;           // per block: by any bundle of this run
-  const VetchBatch      *batch;             // this and the next are set during a run
-  const VetchPass       *pass;
+  // These belong to the present run.
+  const VetchBatch *batch;
+  const VetchPass  *pass;
 };
 
 VetchFolding VetchFoldingOf(int dim, const VetchBoundaries *boundaries) {
@@ -58,9 +64,9 @@ PetscErrorCode VetchSweepCreate(const VetchMedium *medium, int channels, VetchSw
   sweep->grid = grid;
   sweep->boundaries = medium->boundaries;
   sweep->folding = VetchFoldingOf(grid->spec.dim, medium->boundaries);
-  sweep->pool.length = (size_t)channels * VETCH_OCTANT_RAYS * VetchLargestFace(&grid->spec);
+  sweep->pool.length = (size_t)channels * VETCH_OCTANT_RAYS * VetchLargestFace(grid);
   PetscCall(VetchMarcherCreate(medium, &sweep->marcher));
-  PetscCall(VetchPostCreate(grid, &sweep->post));
+  PetscCall(VetchRayExchangeCreate(grid, &sweep->exchange));
   PetscCall(PetscCalloc3(8 * grid->num_blocks, &sweep->tasks, 8 * grid->num_blocks, &sweep->ready, grid->num_blocks,
                          &sweep->crossed));
   *result = sweep;
@@ -69,7 +75,7 @@ PetscErrorCode VetchSweepCreate(const VetchMedium *medium, int channels, VetchSw
 
 static void DropArrivals(VetchSweep sweep) {
   for (PetscInt t = 0; t < 8 * sweep->grid->num_blocks; t++) {
-    for (int axis = 0; axis < 3; axis++) VetchSheetGiveBack(&sweep->pool, &sweep->tasks[t].arrivals[axis]);
+    for (int axis = 0; axis < 3; axis++) VetchBufferGiveBack(&sweep->pool, &sweep->tasks[t].arrivals[axis]);
   }
 }
 
@@ -77,81 +83,82 @@ PetscErrorCode VetchSweepDestroy(VetchSweep *sweep) {
   PetscFunctionBeginUser;
   if (!*sweep) PetscFunctionReturn(PETSC_SUCCESS);
   DropArrivals(*sweep);
-  VetchSheetPoolEmpty(&(*sweep)->pool);
+  VetchBufferPoolEmpty(&(*sweep)->pool);
   PetscCall(VetchMarcherDestroy(&(*sweep)->marcher));
-  PetscCall(VetchPostDestroy(&(*sweep)->post));
+  PetscCall(VetchRayExchangeDestroy(&(*sweep)->exchange));
   PetscCall(PetscFree3((*sweep)->tasks, (*sweep)->ready, (*sweep)->crossed));
   PetscCall(PetscFree(*sweep));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const PetscReal *VetchSweepArrivals(VetchSweep sweep, VetchPort port) {
-  return sweep->tasks[8 * port.block + port.bundle->octant].arrivals[port.face / 2];
+const PetscReal *VetchSweepArrivals(VetchSweep sweep, VetchEdgeBundle edge) {
+  return sweep->tasks[TaskNumber(edge.block, edge.bundle->octant)].arrivals[edge.face / 2];
 }
 
-static int Channels(VetchSweep sweep) { return sweep->pass->scouting ? 2 : 1; }
+static int Channels(VetchSweep sweep) { return sweep->pass->preliminary ? VETCH_CHANNELS : 1; }
 
-// The sets of face values in a sheet.
-static int SheetSets(VetchSweep sweep, int octant) { return Channels(sweep) * sweep->batch->bundle[octant].count; }
+// The sets of face values in a buffer.
+static int BufferSets(VetchSweep sweep, int octant) { return Channels(sweep) * sweep->batch->bundle[octant].count; }
 
-static size_t SheetLength(VetchSweep sweep, Address address) {
-  return (size_t)SheetSets(sweep, address.octant) * VetchSheetCells(&sweep->grid->spec, address.axis);
+static size_t BufferLength(VetchSweep sweep, Address address) {
+  return (size_t)BufferSets(sweep, address.octant) * VetchFaceCells(sweep->grid, 2 * address.axis);
 }
 
 // Whether this pass carries light between a block and its neighbours across a face.
 static PetscBool IsCrossed(VetchSweep sweep, const VetchBlock *block, int face) {
   const int periodic = sweep->boundaries->type[face] == VETCH_BC_PERIODIC;
-  return (PetscBool)(!block->face[face].on_edge || (periodic && sweep->pass->scouting));
+  return (PetscBool)(!block->face[face].on_edge || (periodic && sweep->pass->preliminary));
 }
 
-// Where light for an address is kept: with the task's input, or apart from it if the ray is cut there.
-static PetscReal **SlotFor(VetchSweep sweep, Address to) {
-  Task *task = &sweep->tasks[8 * to.block + to.octant];
+// Where the light for an address is kept: apart from the task's input if the ray is cut there, and else with it. In
+// that case the light counts as arrived, and the task becomes ready if it waits for no more.
+static PetscReal **ClaimSlot(VetchSweep sweep, Address to) {
+  Task *task = &sweep->tasks[TaskNumber(to.block, to.octant)];
   if (VetchStartsAt(sweep->folding, &sweep->grid->blocks[to.block], to.octant, to.axis))
     return &task->arrivals[to.axis];
-  if (!--task->waiting) sweep->ready[sweep->num_ready++] = 8 * to.block + to.octant;
+  if (!--task->waiting) sweep->ready[sweep->num_ready++] = TaskNumber(to.block, to.octant);
   return &task->entering[to.axis];
 }
 
-// Copies a neighbour's sheet to a local block, at that block's resolution.
-static PetscErrorCode Deliver(VetchSweep sweep, Address to, const PetscReal sheet[]) {
+// Copies a neighbour's buffer to a local block, at that block's resolution.
+static PetscErrorCode Deliver(VetchSweep sweep, Address to, const PetscReal buffer[]) {
   const VetchMeshSpec *spec = &sweep->grid->spec;
   const VetchBlock    *block = &sweep->grid->blocks[to.block];
   const VetchFaceKind  kind = block->face[VetchEntryFace(to.octant, to.axis)].kind;
-  const int            sets = SheetSets(sweep, to.octant);
-  PetscReal          **slot = SlotFor(sweep, to);
+  const int            sets = BufferSets(sweep, to.octant);
+  PetscReal          **slot = ClaimSlot(sweep, to);
 
   PetscFunctionBeginUser;
-  if (!*slot) PetscCall(VetchSheetTake(&sweep->pool, slot));
-  if (kind == VETCH_FACE_FINER) VetchFaceRestrict(spec, to.axis, to.quarter, sets, sheet, *slot);
+  if (!*slot) PetscCall(VetchBufferTake(&sweep->pool, slot));
+  if (kind == VETCH_FACE_FINER) VetchFaceRestrict(spec, to.axis, to.quarter, sets, buffer, *slot);
   else if (kind == VETCH_FACE_COARSER)
-    VetchFaceProlong(spec, to.axis, VetchFaceQuarter(block, to.axis), sets, sheet, *slot);
-  else memcpy(*slot, sheet, SheetLength(sweep, to) * sizeof *sheet);
+    VetchFaceProlong(spec, to.axis, VetchFaceQuarter(block, to.axis), sets, buffer, *slot);
+  else memcpy(*slot, buffer, BufferLength(sweep, to) * sizeof *buffer);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Pack(VetchSweep sweep, PetscMPIInt rank, Address to, const PetscReal sheet[]) {
+static PetscErrorCode Pack(VetchSweep sweep, PetscMPIInt rank, Address to, const PetscReal buffer[]) {
   const PetscReal head[ADDRESS_LENGTH] = {to.block, to.octant, to.axis, to.quarter};
-  PetscReal      *parcel;
+  PetscReal      *packet;
 
   PetscFunctionBeginUser;
-  PetscCall(VetchPostReserve(sweep->post, rank, ADDRESS_LENGTH + SheetLength(sweep, to), &parcel));
-  memcpy(parcel, head, sizeof head);
-  memcpy(parcel + ADDRESS_LENGTH, sheet, SheetLength(sweep, to) * sizeof *sheet);
+  PetscCall(VetchRayExchangeReserve(sweep->exchange, rank, ADDRESS_LENGTH + BufferLength(sweep, to), &packet));
+  memcpy(packet, head, sizeof head);
+  memcpy(packet + ADDRESS_LENGTH, buffer, BufferLength(sweep, to) * sizeof *buffer);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Unpack(void *sweep, const PetscReal parcel[], size_t *length) {
-  const Address to = {(PetscInt)parcel[0], (int)parcel[1], (int)parcel[2], (int)parcel[3]};
+static PetscErrorCode Unpack(void *sweep, const PetscReal packet[], size_t *length) {
+  const Address to = {(PetscInt)packet[0], (int)packet[1], (int)packet[2], (int)packet[3]};
 
   PetscFunctionBeginUser;
-  PetscCall(Deliver(sweep, to, parcel + ADDRESS_LENGTH));
-  *length = ADDRESS_LENGTH + SheetLength(sweep, to);
+  PetscCall(Deliver(sweep, to, packet + ADDRESS_LENGTH));
+  *length = ADDRESS_LENGTH + BufferLength(sweep, to);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Passes on the light that leaves a block along one axis. A sheet that needs no change is handed over, not copied.
-static PetscErrorCode PassOn(VetchSweep sweep, PetscInt b, int octant, int axis, PetscReal *sheet) {
+// Passes on the light that leaves a block along one axis. A buffer that needs no change is handed over, not copied.
+static PetscErrorCode PassOn(VetchSweep sweep, PetscInt b, int octant, int axis, PetscReal *buffer) {
   const VetchBlock       *block = &sweep->grid->blocks[b];
   const int               exit = VetchExitFace(octant, axis);
   const VetchFace        *face = &block->face[exit];
@@ -159,42 +166,43 @@ static PetscErrorCode PassOn(VetchSweep sweep, PetscInt b, int octant, int axis,
   const VetchPass        *pass = sweep->pass;
 
   PetscFunctionBeginUser;
-  if (IsCrossed(sweep, block, exit)) {
+  if (IsCrossed(sweep, block, exit)) {  // to the neighbours
     for (int i = 0; i < face->count; i++) {
       const Address to = {face->neighbor[i].index, octant, axis, VetchFaceQuarter(block, axis)};
-      if (face->neighbor[i].rank != sweep->grid->rank) PetscCall(Pack(sweep, face->neighbor[i].rank, to, sheet));
-      else if (face->kind != VETCH_FACE_SAME) PetscCall(Deliver(sweep, to, sheet));
+      if (face->neighbor[i].rank != sweep->grid->rank) PetscCall(Pack(sweep, face->neighbor[i].rank, to, buffer));
+      else if (face->kind != VETCH_FACE_SAME) PetscCall(Deliver(sweep, to, buffer));
       else {
-        *SlotFor(sweep, to) = sheet;
+        *ClaimSlot(sweep, to) = buffer;
         PetscFunctionReturn(PETSC_SUCCESS);
       }
     }
-  } else if (type == VETCH_BC_REFLECT && (pass->scouting || !VetchOnSecondLeg(sweep->folding, octant, axis))) {
-    *SlotFor(sweep, (Address){b, octant ^ 1 << axis, axis, 0}) = sheet;
+  } else if (type == VETCH_BC_REFLECT && (pass->preliminary || !VetchOnSecondLeg(sweep->folding, octant, axis))) {
+    // Back into the same block, in the mirrored octant
+    *ClaimSlot(sweep, (Address){b, octant ^ (1 << axis), axis, 0}) = buffer;
     PetscFunctionReturn(PETSC_SUCCESS);
   } else if (type != VETCH_BC_REFLECT && type != VETCH_BC_PERIODIC && pass->leave) {
-    pass->leave(pass->ctx, (VetchPort){b, exit, &sweep->batch->bundle[octant]}, sheet);
+    pass->leave(pass->ctx, (VetchEdgeBundle){b, exit, &sweep->batch->bundle[octant]}, buffer);  // out of the box
   }
-  VetchSheetGiveBack(&sweep->pool, &sheet);
+  VetchBufferGiveBack(&sweep->pool, &buffer);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode RunTask(VetchSweep sweep, PetscInt b, int octant, PetscInt next_block) {
   const VetchGrid *grid = sweep->grid;
   const VetchPass *pass = sweep->pass;
-  PetscReal      **sheet = sweep->tasks[8 * b + octant].entering;
+  PetscReal      **buffer = sweep->tasks[TaskNumber(b, octant)].entering;
   VetchCrossing    crossing = {.block = b,
                                .next_block = next_block,
                                .bundle = &sweep->batch->bundle[octant],
                                .channels = Channels(sweep),
-                               .sheet = sheet};
+                               .buffer = buffer};
 
   PetscFunctionBeginUser;
   for (int axis = 0; axis < grid->spec.dim; axis++) {
     const int face = VetchEntryFace(octant, axis);
-    if (sheet[axis]) continue;
-    PetscCall(VetchSheetTake(&sweep->pool, &sheet[axis]));
-    pass->enter(pass->ctx, (VetchPort){b, face, crossing.bundle}, sheet[axis]);
+    if (buffer[axis]) continue;
+    PetscCall(VetchBufferTake(&sweep->pool, &buffer[axis]));
+    pass->enter(pass->ctx, (VetchEdgeBundle){b, face, crossing.bundle}, buffer[axis]);
     crossing.outflow |= (sweep->boundaries->type[face] == VETCH_BC_OUTFLOW) << axis;
   }
   if (pass->closure) crossing.sums = pass->closure + VetchFieldOffset(grid, VETCH_CLOSURE_FIELDS, b, 0);
@@ -202,18 +210,18 @@ static PetscErrorCode RunTask(VetchSweep sweep, PetscInt b, int octant, PetscInt
   sweep->crossed[b] = true;
   VetchMarch(sweep->marcher, &crossing);
   for (int axis = 0; axis < grid->spec.dim; axis++) {
-    PetscCall(PassOn(sweep, b, octant, axis, sheet[axis]));
-    sheet[axis] = NULL;
+    PetscCall(PassOn(sweep, b, octant, axis, buffer[axis]));
+    buffer[axis] = NULL;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AnnounceParcels(VetchSweep sweep, const VetchBlock *block, int f, int outgoing) {
+static PetscErrorCode AnnouncePackets(VetchSweep sweep, const VetchBlock *block, int f, bool outgoing) {
   PetscFunctionBeginUser;
   if (!IsCrossed(sweep, block, f)) PetscFunctionReturn(PETSC_SUCCESS);
   for (int i = 0; i < block->face[f].count; i++) {
     const PetscMPIInt rank = block->face[f].neighbor[i].rank;
-    if (rank != sweep->grid->rank) PetscCall(VetchPostAnnounce(sweep->post, rank, outgoing, !outgoing));
+    if (rank != sweep->grid->rank) PetscCall(VetchRayExchangeAnnounce(sweep->exchange, rank, outgoing));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -221,16 +229,16 @@ static PetscErrorCode AnnounceParcels(VetchSweep sweep, const VetchBlock *block,
 // Counts what a task waits for, and what it will trade with other ranks.
 static PetscErrorCode PlanTask(VetchSweep sweep, PetscInt b, int octant) {
   const VetchBlock *block = &sweep->grid->blocks[b];
-  Task             *task = &sweep->tasks[8 * b + octant];
+  Task             *task = &sweep->tasks[TaskNumber(b, octant)];
 
   PetscFunctionBeginUser;
   for (int axis = 0; axis < sweep->grid->spec.dim; axis++) {
     const VetchFace *entry = &block->face[VetchEntryFace(octant, axis)];
     task->waiting += entry->on_edge ? VetchOnSecondLeg(sweep->folding, octant, axis) : entry->count;
-    PetscCall(AnnounceParcels(sweep, block, VetchEntryFace(octant, axis), 0));
-    PetscCall(AnnounceParcels(sweep, block, VetchExitFace(octant, axis), 1));
+    PetscCall(AnnouncePackets(sweep, block, VetchEntryFace(octant, axis), false));
+    PetscCall(AnnouncePackets(sweep, block, VetchExitFace(octant, axis), true));
   }
-  if (!task->waiting) sweep->ready[sweep->num_ready++] = 8 * b + octant;
+  if (!task->waiting) sweep->ready[sweep->num_ready++] = TaskNumber(b, octant);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -257,7 +265,7 @@ PetscErrorCode VetchSweepRun(VetchSweep sweep, const VetchBatch *batch, const Ve
   PetscFunctionBeginUser;
   sweep->batch = batch;
   sweep->pass = pass;
-  if (pass->scouting) DropArrivals(sweep);
+  if (pass->preliminary) DropArrivals(sweep);
   PetscCall(PetscArrayzero(sweep->crossed, grid->num_blocks));
   for (int octant = 0; octant < 8; octant++) {
     rays += batch->bundle[octant].count;
@@ -266,9 +274,9 @@ PetscErrorCode VetchSweepRun(VetchSweep sweep, const VetchBatch *batch, const Ve
   }
   PetscCallMPI(MPI_Comm_size(grid->comm, &size));
   const PetscInt64 round = PetscMax(rays * grid->global_blocks * grid->block_cells / size / ROUNDS, least_round);
-  while (sweep->num_ready || VetchPostIsWaiting(sweep->post)) {
+  while (sweep->num_ready || VetchRayExchangeIsWaiting(sweep->exchange)) {
     PetscCall(RunRound(sweep, round));
-    PetscCall(VetchPostExchange(sweep->post, Unpack, sweep));
+    PetscCall(VetchRayExchangeRun(sweep->exchange, Unpack, sweep));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
