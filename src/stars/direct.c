@@ -57,7 +57,8 @@ static PetscErrorCode CheckSources(VetchDirect direct, const VetchDirectStep *st
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Takes the newest ray first, so that the queue stays short and successive rays cross the same cells.
+// Takes the newest ray first, so that the queue stays short and successive rays cross the same cells. Whenever the
+// queue is empty, launches the next source, up to but not including number `last`.
 static PetscErrorCode TraceRound(VetchDirect direct, const VetchSource sources[], PetscInt last, PetscInt *launched) {
   RayList *pending = &direct->pending;
 
@@ -66,7 +67,7 @@ static PetscErrorCode TraceRound(VetchDirect direct, const VetchSource sources[]
     while (pending->count == 0 && *launched < last) PetscCall(VetchDirectLaunch(direct, &sources[(*launched)++]));
     if (pending->count == 0) break;
     Ray ray = pending->rays[--pending->count];
-    if (ray.block == RAY_RETURNING) PetscCall(VetchDirectSettlePush(direct, &ray));
+    if (ray.block == RAY_RETURNING) PetscCall(VetchDirectSettleMomentum(direct, &ray));
     else PetscCall(ray.block < 0 ? VetchDirectApproach(direct, &ray) : VetchDirectWalk(direct, &ray));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -78,7 +79,7 @@ static PetscErrorCode TraceAll(VetchDirect direct, const VetchDirectStep *step) 
   PetscFunctionBeginUser;
   for (PetscInt64 backlog = 1; backlog > 0;) {
     PetscCall(TraceRound(direct, step->sources, backlog < MAX_BACKLOG ? step->num_sources : 0, &launched));
-    PetscCall(VetchDirectDeliver(direct));
+    PetscCall(VetchDirectExchange(direct));
     backlog = (PetscInt64)direct->pending.count + (launched < step->num_sources);
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &backlog, 1, MPIU_INT64, MPI_MAX, direct->comm));
   }
@@ -92,29 +93,33 @@ static PetscErrorCode FindWhetherGasMoves(VetchDirect direct, bool *moves) {
   PetscFunctionBeginUser;
   *moves = direct->dt > 0;
   for (PetscInt b = 0; b < grid->num_blocks && !*moves; b++) {
-    const PetscReal *momentum = direct->gas[1] + VetchFieldOffset(grid, VETCH_GAS_FIELDS, b, VETCH_GAS_MOMENTUM);
+    const PetscReal *momentum = direct->gas + VetchFieldOffset(grid, VETCH_GAS_FIELDS, b, VETCH_GAS_MOMENTUM);
     for (PetscInt i = 0; i < grid->spec.dim * grid->block_cells; i++) *moves |= momentum[i] != 0;
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, moves, 1, MPI_C_BOOL, MPI_LOR, direct->comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// The work of a push depends on the whole force on its cell, so the rays that carry one are followed a second time.
+// The work of a ray's momentum depends on the whole force on the cell that takes it, so the rays that carry any are
+// followed a second time.
 static PetscErrorCode TraceWork(VetchDirect direct, const VetchDirectStep *step) {
-  const Vec gas[2] = {step->dt > 0 ? step->gas_before : step->gas, step->gas};
+  const Vec gas_before = step->dt > 0 ? step->gas_before : step->gas;
   bool      moves = false;
 
   PetscFunctionBeginUser;
   direct->dt = step->dt;
-  for (int i = 0; i < 2; i++) PetscCall(VecGetArrayRead(gas[i], &direct->gas[i]));
+  PetscCall(VecGetArrayRead(gas_before, &direct->gas_before));
+  PetscCall(VecGetArrayRead(step->gas, &direct->gas));
   PetscCall(FindWhetherGasMoves(direct, &moves));
   if (moves) PetscCall(TraceAll(direct, step));
-  for (int i = 0; i < 2; i++) PetscCall(VecRestoreArrayRead(gas[i], &direct->gas[i]));
-  direct->gas[0] = direct->gas[1] = NULL;
+  PetscCall(VecRestoreArrayRead(step->gas, &direct->gas));
+  PetscCall(VecRestoreArrayRead(gas_before, &direct->gas_before));
+  direct->gas_before = direct->gas = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Turns the deposits into rates per unit volume, in place, and adds up the absorbed power.
+// Turns the deposits, which are kept cell by cell, into rates per unit volume in the vector's own layout. Also adds up
+// the absorbed power.
 static PetscErrorCode ConvertDeposits(VetchDirect direct, long double *absorbed) {
   const VetchGrid *grid = direct->grid;
   const PetscInt   cells = grid->block_cells;

@@ -1,4 +1,5 @@
-// The direct light of point sources, on rays that split as they spread (Abel and Wandelt 2002).
+// The direct light of point sources, on rays that split as they spread (Abel and Wandelt 2002). The method is in
+// docs/method/point-sources.md.
 //
 // Rays are three-dimensional on any mesh, and nothing varies along an unused axis, whose length is 1. A source in 2D
 // is thus a line, and in 1D a sheet, with the given luminosity per unit length or area; its unused coordinates are
@@ -24,10 +25,11 @@ typedef struct {
   const VetchSource *sources;
   Vec                absorption;  // one field: rho kappa_direct, 1/cm
   Vec                rates;       // out: heating and force, in the layout of VetchRateField
-  // Out, and may be NULL. Per axis, the heating by light that entered an opaque cell across that axis, weighted by
-  // where it was absorbed: 1 on the upper face, -1 on the lower, and 0 from the cell's middle on.
+  // Out, and may be NULL. It tells the model of surfaces on which side of a cell the light is absorbed. Per axis, the
+  // heating by light that entered an opaque cell across that axis, weighted by where it was absorbed: 1 on the upper
+  // face, -1 on the lower, and 0 from the cell's middle on.
   Vec lean;
-  // The gas that is pushed, or NULL if it stays at rest. The push of light absorbed within 1.5 cells of its source
+  // The gas that is pushed, or NULL if it stays at rest. The momentum of light absorbed within 1.5 cells of its source
   // acts further out, and the energy for its work goes with it, as part of the heating.
   Vec       gas;
   PetscReal dt;          // for which the force accelerates the gas; 0 if its velocity is held

@@ -3,19 +3,24 @@
 
 #include "stars/direct_impl.h"
 
+// The first level gives 6144 rays in 3D. At the last, a pixel's index is still exact in double precision.
 enum { FIRST_LEVEL = 4, LAST_LEVEL = 48 };
+enum { INCLINATIONS_2D = 6 };
+// The rays of this many neighbouring pixels point to different places within their pixels.
+enum { STAGGER = 4 };
 
-// The fewest rays through a cell: across a face in 3D, and across an edge for each inclination in 2D.
+// The fewest rays through a cell: across a face in 3D, and across an edge for each inclination in 2D. Both are
+// chosen; "Rays" in docs/method/point-sources.md has the errors that follow.
 static const PetscReal rays_per_face = 15, rays_per_edge = 6;
-// However soon a source's images take over, rays resolve the cells to this many cells from it.
-static const PetscReal least_horizon = 16;
+// However near a source's images are, rays resolve the cells up to this many cells from it.
+static const PetscReal least_image_distance = 16;
 
 // Gauss rules: in the polar angle in 2D, and in 1D in the root of its cosine, which resolves grazing light.
 PetscErrorCode VetchDirectSetInclinations(int dim, Inclinations *inclinations) {
   PetscReal node[MAX_INCLINATIONS], weight[MAX_INCLINATIONS];
 
   PetscFunctionBeginUser;
-  inclinations->count = dim == 3 ? 1 : dim == 2 ? 6 : MAX_INCLINATIONS;
+  inclinations->count = dim == 3 ? 1 : dim == 2 ? INCLINATIONS_2D : MAX_INCLINATIONS;
   PetscCall(PetscDTGaussQuadrature(inclinations->count, 0, 1, node, weight));
   for (int i = 0; i < inclinations->count; i++) {
     const PetscReal sine = sin(node[i] * PETSC_PI / 2);
@@ -25,16 +30,17 @@ PetscErrorCode VetchDirectSetInclinations(int dim, Inclinations *inclinations) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscReal PixelWidth(const Pixel *pixel) { return 1 / (PetscReal)((PetscInt64)1 << pixel->level); }
+static PetscReal PixelWidth(const CubePixel *pixel) { return 1 / (PetscReal)((PetscInt64)1 << pixel->level); }
 
 // The cubic is close to tan(pi u / 4), which makes pixels of nearly equal angle.
-PetscReal VetchDirectPixelEdge(const Pixel *pixel, PetscReal index) {
+PetscReal VetchDirectPixelEdge(const CubePixel *pixel, PetscReal index) {
   const PetscReal u = index * PixelWidth(pixel);
   return u * (0.75 + 0.25 * u * u);
 }
 
-// In proportion to the solid angle, among pixels of one level.
-static PetscReal PixelWeight(VetchDirect direct, const Pixel *pixel) {
+// In proportion to the solid angle, among pixels of one level. The factor 1 + u^2 is the cubic's derivative, but for a
+// constant, and the secant is that of the angle from the face's centre.
+static PetscReal PixelWeight(VetchDirect direct, const CubePixel *pixel) {
   const int dim = direct->grid->spec.dim;
   PetscReal weight = direct->inclinations.weight[pixel->inclination], secant2 = 1;
   for (int i = 0; i < dim - 1; i++) {
@@ -47,49 +53,50 @@ static PetscReal PixelWeight(VetchDirect direct, const Pixel *pixel) {
 
 // Where in its pixel a ray points, from 0 to 1. Rows of pixel centres would line up with rows of cells, which would
 // then hold a whole row more or fewer than their neighbours; staggering the rays quarters the error.
-static PetscReal PlaceInPixel(VetchDirect direct, const Pixel *pixel, int i) {
+static PetscReal PlaceInPixel(VetchDirect direct, const CubePixel *pixel, int i) {
   if (direct->grid->spec.dim == 2) return (pixel->inclination + 0.5) / direct->inclinations.count;
-  const PetscReal place = ((pixel->index[1 - i] & 3) + 0.5) / 4;
+  const PetscReal place = ((pixel->index[1 - i] & (STAGGER - 1)) + 0.5) / STAGGER;
   return i == 0 ? place : 1 - place;
 }
 
-// Points a ray into its pixel, in the octant that its pace already has.
+// Points a ray into its pixel, in the octant that the signs of its path_per_cell already give.
 static void Aim(VetchDirect direct, Ray *ray) {
-  const int       dim = direct->grid->spec.dim;
-  const Pixel    *pixel = &ray->pixel;
-  const PetscReal projection = direct->inclinations.projection[pixel->inclination];
-  PetscReal       slope[3] = {1, 0, 0};
+  const int        dim = direct->grid->spec.dim;
+  const CubePixel *pixel = &ray->pixel;
+  const PetscReal  projection = direct->inclinations.projection[pixel->inclination];
+  PetscReal        slope[3] = {1, 0, 0};
   for (int i = 0; i < dim - 1; i++)
     slope[i + 1] = VetchDirectPixelEdge(pixel, pixel->index[i] + PlaceInPixel(direct, pixel, i));
 
   const PetscReal norm = 1 / sqrt(1 + slope[1] * slope[1] + slope[2] * slope[2]);
   for (int i = 0, axis = pixel->axis; i < dim; i++, axis = axis + 1 < dim ? axis + 1 : 0) {
-    const PetscReal cosine = copysign(slope[i] * norm, ray->pace[axis]);
-    ray->heading[axis] = cosine * projection;
-    ray->pace[axis] = direct->cell[axis] / cosine;
+    const PetscReal cosine = copysign(slope[i] * norm, ray->path_per_cell[axis]);
+    ray->direction[axis] = cosine * projection;
+    ray->path_per_cell[axis] = direct->cell[axis] / cosine;
   }
-  ray->stretch = 1 / projection;
+  ray->path_factor = 1 / projection;
 }
 
-static PetscErrorCode QueueShare(VetchDirect direct, const Ray *parent, Pixel pixel, PetscReal share) {
+// Queues a child ray in this pixel, with a share of all that its parent carries.
+static PetscErrorCode QueueShare(VetchDirect direct, const Ray *parent, CubePixel pixel, PetscReal share) {
   Ray ray = *parent;
 
   PetscFunctionBeginUser;
   ray.pixel = pixel;
   ray.power *= share;
-  ray.last_power *= share;
-  VetchDirectSharePush(&ray.push, share);
+  ray.cutoff_power *= share;
+  VetchDirectShareMomentum(&ray.momentum, share);
   ray.placed = PETSC_FALSE;
   Aim(direct, &ray);
   for (int axis = 0; axis < direct->grid->spec.dim && parent->block >= 0; axis++)
     ray.to_parent[axis] = RayPosition(parent, axis) - RayPosition(&ray, axis);
-  PetscCall(VetchDirectPost(direct, &ray, direct->grid->rank));
+  PetscCall(VetchDirectQueue(direct, &ray, direct->grid->rank));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 // The first pixels of one octant, in turn.
-static Pixel FirstPixel(int dim, int number) {
-  Pixel pixel = {.level = FIRST_LEVEL};
+static CubePixel FirstPixel(int dim, int number) {
+  CubePixel pixel = {.level = FIRST_LEVEL};
   for (int i = 0; i < dim - 1; i++, number >>= FIRST_LEVEL) pixel.index[i] = number % (1 << FIRST_LEVEL);
   pixel.axis = number % dim;
   pixel.inclination = number / dim;
@@ -103,12 +110,12 @@ PetscErrorCode VetchDirectEmit(VetchDirect direct, const Ray *source, int first,
 
   PetscFunctionBeginUser;
   for (int number = 0; number < per_octant; number++) {
-    const Pixel pixel = FirstPixel(dim, number);
+    const CubePixel pixel = FirstPixel(dim, number);
     total += PixelWeight(direct, &pixel) * (1 << dim);
   }
   for (int number = first; number < per_octant << dim; number += n) {
-    const Pixel pixel = FirstPixel(dim, number % per_octant);
-    for (int axis = 0; axis < dim; axis++) ray.pace[axis] = number / per_octant >> axis & 1 ? -1 : 1;
+    const CubePixel pixel = FirstPixel(dim, number % per_octant);
+    for (int axis = 0; axis < dim; axis++) ray.path_per_cell[axis] = number / per_octant >> axis & 1 ? -1 : 1;
     PetscCall(QueueShare(direct, &ray, pixel, PixelWeight(direct, &pixel) / (PetscReal)total));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -116,7 +123,7 @@ PetscErrorCode VetchDirectEmit(VetchDirect direct, const Ray *source, int first,
 
 PetscErrorCode VetchDirectSplit(VetchDirect direct, const Ray *ray) {
   const int count = 1 << (direct->grid->spec.dim - 1);
-  Pixel     child[4];
+  CubePixel child[4];
   PetscReal weight[4], total = 0;
 
   PetscFunctionBeginUser;
@@ -130,14 +137,16 @@ PetscErrorCode VetchDirectSplit(VetchDirect direct, const Ray *ray) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Beyond a horizon the rays of more and more images share each cell, which makes up for spreading along one axis.
+// At level l a pixel subtends about 2^-l pi / 4 in 2D, and in 3D a solid angle of 4^-l pi / 6. The distance follows
+// from the number of rays that must cross a cell. Beyond an image distance, the rays of more and more images share each
+// cell, which makes up for the spreading along one axis.
 PetscReal VetchDirectSplitDistance(VetchDirect direct, const Ray *ray, int level) {
   const int dim = direct->grid->spec.dim;
-  if (dim == 1 || ray->hurried || ray->pixel.level == LAST_LEVEL) return INFINITY;
-  const PetscReal width = direct->resolution / (1 << level), least = least_horizon * width;
-  const PetscReal per_radian = dim == 3 ? sqrt(6 / (PETSC_PI * rays_per_face)) : 4 / (PETSC_PI * rays_per_edge);
-  const PetscReal distance = width * per_radian * (PetscReal)((PetscInt64)1 << ray->pixel.level);
-  const PetscReal near = PetscMax(ray->horizon[0], least), far = PetscMax(ray->horizon[1], least);
+  if (dim == 1 || ray->accelerated || ray->pixel.level == LAST_LEVEL) return INFINITY;
+  const PetscReal width = direct->resolution / (1 << level), least = least_image_distance * width;
+  const PetscReal cells_at_level_0 = dim == 3 ? sqrt(6 / (PETSC_PI * rays_per_face)) : 4 / (PETSC_PI * rays_per_edge);
+  const PetscReal distance = width * cells_at_level_0 * (PetscReal)((PetscInt64)1 << ray->pixel.level);
+  const PetscReal near = PetscMax(ray->image_distance[0], least), far = PetscMax(ray->image_distance[1], least);
   if (distance <= near) return distance;
   return dim == 3 && distance * distance <= near * far ? distance * distance / near : INFINITY;
 }

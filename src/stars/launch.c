@@ -1,7 +1,7 @@
 // How rays get from their source to their first block.
 #include "stars/direct_impl.h"
 
-// Light that goes round in the box is followed exactly for this many diagonals.
+// Light that goes round in the box is followed exactly for this many diagonals, and is then accelerated; see walk.c.
 static const PetscReal exact_diagonals = 2;
 
 static PetscBool IsMirror(VetchDirect direct, int face) {
@@ -12,12 +12,14 @@ static PetscBool IsMirror(VetchDirect direct, int face) {
 static PetscReal ApparentEdge(VetchDirect direct, int axis, int side) {
   const PetscReal length = direct->grid->spec.cells[axis];
   const PetscBool doubled = (PetscBool)(IsMirror(direct, 2 * axis + side) && !direct->loops[axis]);
-  return side ? (doubled ? 2 : 1) * length : doubled ? -length : 0;
+  if (side) return doubled ? 2 * length : length;
+  return doubled ? -length : 0;
 }
 
-// How far the apparent box lies from a ray's origin along an axis, in cm and counted in the sense of its motion.
-static void GetSpan(VetchDirect direct, const Ray *ray, int axis, PetscReal span[2]) {
-  const int backward = ray->pace[axis] < 0;
+// How far the near and far faces of the apparent box lie from a ray's origin along an axis, in cm and counted in the
+// sense of its motion.
+static void DistancesToBox(VetchDirect direct, const Ray *ray, int axis, PetscReal span[2]) {
+  const int backward = ray->path_per_cell[axis] < 0;
   for (int end = 0; end < 2; end++)
     span[end] =
         (backward ? -1 : 1) * (ApparentEdge(direct, axis, end ^ backward) - ray->origin[axis]) * direct->cell[axis];
@@ -28,12 +30,12 @@ static PetscBool PixelMeetsBox(VetchDirect direct, const Ray *ray, PetscReal *fa
   const int dim = direct->grid->spec.dim;
   PetscReal depth[2], span[2], secant2 = 1, entry;
 
-  GetSpan(direct, ray, ray->pixel.axis, depth);
+  DistancesToBox(direct, ray, ray->pixel.axis, depth);
   entry = depth[0] = PetscMax(depth[0], 0);
   for (int i = 0; i < dim - 1; i++) {
     const PetscReal low = VetchDirectPixelEdge(&ray->pixel, ray->pixel.index[i]);
     const PetscReal high = VetchDirectPixelEdge(&ray->pixel, ray->pixel.index[i] + 1);
-    GetSpan(direct, ray, (ray->pixel.axis + 1 + i) % dim, span);
+    DistancesToBox(direct, ray, (ray->pixel.axis + 1 + i) % dim, span);
     if (span[1] <= 0) return PETSC_FALSE;
     depth[0] = PetscMax(depth[0], span[0] / high);
     if (low > 0) depth[1] = PetscMin(depth[1], span[1] / low);
@@ -45,11 +47,11 @@ static PetscBool PixelMeetsBox(VetchDirect direct, const Ray *ray, PetscReal *fa
 }
 
 // Moves a ray to where it enters the box, if it does.
-static PetscBool Enter(VetchDirect direct, Ray *ray) {
+static PetscBool EnterBox(VetchDirect direct, Ray *ray) {
   const VetchMeshSpec *spec = &direct->grid->spec;
   PetscReal            leave = INFINITY;
   for (int axis = 0; axis < spec->dim; axis++) {
-    const int backward = ray->pace[axis] < 0;
+    const int backward = ray->path_per_cell[axis] < 0;
     ray->distance = PetscMax(ray->distance, RayDistanceTo(ray, axis, ApparentEdge(direct, axis, backward)));
     leave = PetscMin(leave, RayDistanceTo(ray, axis, ApparentEdge(direct, axis, !backward)));
   }
@@ -88,14 +90,14 @@ PetscErrorCode VetchDirectApproach(VetchDirect direct, Ray *ray) {
       PetscCall(VetchDirectSplit(direct, ray));
       PetscFunctionReturn(PETSC_SUCCESS);
     }
-    if (!meets || !Enter(direct, ray)) {
+    if (!meets || !EnterBox(direct, ray)) {
       direct->escaped += ray->power;
       PetscFunctionReturn(PETSC_SUCCESS);
     }
   }
   PetscCall(Locate(direct, ray, &owner));
   ray->block = owner.rank == direct->grid->rank ? owner.index : RAY_AT_ENTRY;
-  PetscCall(VetchDirectPost(direct, ray, owner.rank));
+  PetscCall(VetchDirectQueue(direct, ray, owner.rank));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -103,19 +105,21 @@ PetscErrorCode VetchDirectApproach(VetchDirect direct, Ray *ray) {
 static PetscReal PlaceSource(VetchDirect direct, const VetchSource *source, int axis) {
   const VetchMeshSpec *spec = &direct->grid->spec;
   const PetscReal      length = spec->cells[axis], x = (source->x[axis] - spec->lower[axis]) / direct->cell[axis];
-  const PetscReal      nearest = PetscClipInterval(x, 0, length);
-  if (fabs(x - nearest) < 1e-12 * length) return nearest;
+  const PetscReal      nearest = PetscClipInterval(x, 0, length), rounding = 1e-12;
+  if (fabs(x - nearest) < rounding * length) return nearest;
   return direct->periodic[axis] ? PetscClipInterval(x - length * floor(x / length), 0, length) : x;
 }
 
-static void SetHorizons(VetchDirect direct, Ray *ray) {
+// Along an axis that loops, a source has a row of images. This finds how far a ray goes before it is nearer to one of
+// them.
+static void SetImageDistances(VetchDirect direct, Ray *ray) {
   for (int axis = 0; axis < direct->grid->spec.dim; axis++) {
     if (!direct->loops[axis]) continue;
     const PetscReal half = direct->grid->spec.cells[axis] / 2.0;
-    const PetscReal horizon =
+    const PetscReal distance =
         (direct->periodic[axis] ? half : half + fabs(ray->origin[axis] - half)) * direct->cell[axis];
-    ray->horizon[1] = PetscMin(ray->horizon[1], PetscMax(ray->horizon[0], horizon));
-    ray->horizon[0] = PetscMin(ray->horizon[0], horizon);
+    ray->image_distance[1] = PetscMin(ray->image_distance[1], PetscMax(ray->image_distance[0], distance));
+    ray->image_distance[0] = PetscMin(ray->image_distance[0], distance);
   }
 }
 
@@ -125,13 +129,14 @@ PetscErrorCode VetchDirectLaunch(VetchDirect direct, const VetchSource *source) 
   PetscBool        outside = PETSC_FALSE, hidden = PETSC_FALSE;
   PetscMPIInt      size;
   VetchBlockRef    owner;
-  Ray ray = {.pace = {1, 1, 1}, .horizon = {INFINITY, INFINITY}, .lap_end = INFINITY, .block = RAY_OUTSIDE};
+  Ray              ray = {
+                   .path_per_cell = {1, 1, 1}, .image_distance = {INFINITY, INFINITY}, .lap_end = INFINITY, .block = RAY_OUTSIDE};
 
   PetscFunctionBeginUser;
   if (source->luminosity == 0) PetscFunctionReturn(PETSC_SUCCESS);
   ray.power = IsTracingWork(direct) ? 0 : source->luminosity;
-  ray.push = (Push){.emitted = source->luminosity, .light = source->luminosity};
-  ray.last_power = last_share * ray.power;
+  ray.momentum = (CarriedMomentum){.emitted = source->luminosity, .light = source->luminosity};
+  ray.cutoff_power = cutoff_share * ray.power;
   for (int axis = 0; axis < grid->spec.dim; axis++) {
     const PetscReal x = ray.origin[axis] = PlaceSource(direct, source, axis);
     if (direct->loops[axis]) ray.lap_end = exact_diagonals * direct->diagonal;
@@ -145,7 +150,7 @@ PetscErrorCode VetchDirectLaunch(VetchDirect direct, const VetchSource *source) 
     PetscCallMPI(MPI_Comm_size(grid->comm, &size));
     PetscCall(VetchDirectEmit(direct, &ray, grid->rank, size));
   } else {
-    SetHorizons(direct, &ray);
+    SetImageDistances(direct, &ray);
     PetscCall(Locate(direct, &ray, &owner));
     ray.block = owner.index;
     if (owner.rank == grid->rank) PetscCall(VetchDirectEmit(direct, &ray, 0, 1));
