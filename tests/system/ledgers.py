@@ -2,6 +2,7 @@
 import numpy as np
 
 C, A_RAD, K_B, M_H, G = 2.99792458e10, 7.565733e-15, 1.380649e-16, 1.6735575e-24, 6.6743e-8
+AU, L_SUN = 1.495978707e13, 3.828e33
 
 
 def imbalance(summary, name):
@@ -21,6 +22,8 @@ def assert_sound(run, tolerance=1e-6):
     assert run.final["density"].min() > 0 and run.final["temperature"].min() >= 0
     if "rad_energy" in run.final.dtype.names:
         assert run.final["rad_energy"].min() >= 0, "rad_energy is negative"
+    mass = total(run, run.final["density"])
+    assert abs(run.summary["mass"]["final"] / mass - 1) < 1e-12, "the mass ledger does not describe the cells"
     for name in ("mass", "energy"):
         assert imbalance(run.summary, name) < 1e-10, f"the {name} ledger is off by {imbalance(run.summary, name):.1e}"
     assert run.summary["imbalance"] <= 100 * tolerance, f"a solve was out of balance by {run.summary['imbalance']:.1e}"

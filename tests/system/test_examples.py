@@ -1,9 +1,12 @@
-"""Each example, run small, against the exact solution that it computes."""
+"""Each example, run small, against the exact solution that it computes.
+
+Targets and figures are those of docs/verification.md.
+"""
 import numpy as np
 import pytest
 
 from launch import ROOT
-from ledgers import assert_sound
+from ledgers import AU, L_SUN, assert_sound, total
 from runner import read_csv
 from verify.runs import read_figures
 
@@ -43,7 +46,7 @@ def test_weak_diffusion_keeps_the_inertia_of_the_flux(vetch):
 def test_only_corrected_fluxes_diffuse_at_the_right_rate(vetch):
     """In cells of optical depth 1.6, the plain HLLE flux adds 1.35 times the true diffusivity."""
     problem = "-pulse_regime weak -mesh_cells 256 -pulse_mu 5 -ts_dt 1e-11"
-    assert error(vetch(problem, program="pulse")) < 1e-3
+    assert error(vetch(problem, program="pulse")) < 3e-4  # the target for diffusion
     assert error(vetch(problem, "-rad_flux hlle -rad_order 1 -rad_wave_speed uncorrected", program="pulse")) > 0.3
 
 
@@ -60,24 +63,29 @@ def test_coupling_follows_the_exact_history_to_equilibrium(vetch, density):
     track = read_csv(run.folder / "track.csv")
     assert error(run, "temperature", "max") < 1e-10
     assert error(run, "rad_energy", "max") < 1e-10
-    assert track["temperature"] == pytest.approx(track["exact_temperature"], rel=1e-3)
-    assert track["rad_temperature"] == pytest.approx(track["exact_rad_temperature"], rel=1e-3)
+    # Steps are at most a hundredth of the time so far. Second order leaves the square of that.
+    assert track["temperature"] == pytest.approx(track["exact_temperature"], rel=1e-4)
+    assert track["rad_temperature"] == pytest.approx(track["exact_rad_temperature"], rel=1e-4)
 
 
 def test_marshak_wave_meets_su_and_olson(vetch):
-    assert error(vetch("-mesh_cells 128 -ts_dt 1e-11", program="marshak")) < 3e-3
+    """Their diffusion equation differs from the two-moment equations by about 4e-4 here. The mesh may add as much."""
+    assert error(vetch("-mesh_cells 128 -ts_dt 1e-11", program="marshak")) < 8e-4
 
 
 def test_radiative_shock_holds_its_exact_profile(vetch):
+    """The bounds are the targets of the full-size run."""
     run = vetch("-shock_steady -mesh_cells 160 -ts_max_time 5e-11", program="radiative-shock", ranks=2)
-    assert error(run, "temperature") < 5e-3
-    assert abs(read_figures(run.stdout)["spike_error"]) < 0.05
+    assert error(run, "temperature") < 1e-3
+    assert abs(read_figures(run.stdout)["spike_error"]) < 0.02
 
 
 def test_advected_pulse_matches_the_one_at_rest(vetch):
+    """The full-size run's errors are under 2e-6. Second order allows 16 times that on a quarter of its cells, and the
+    bound three times more."""
     run = vetch("-mesh_cells 256 -ts_max_time 8e-6", program="advected-pulse", ranks=2)
-    assert error(run, "temperature") < 5e-4
-    assert error(run, "density") < 1e-3
+    assert error(run, "temperature") < 1e-4
+    assert error(run, "density") < 1e-4
 
 
 def test_advected_pulse_converges_at_second_order(vetch):
@@ -88,10 +96,12 @@ def test_advected_pulse_converges_at_second_order(vetch):
 
 @pytest.mark.parametrize("depth, ratio", [(1e-2, 1e-2), (1e4, 1)])
 def test_sound_waves_follow_the_dispersion_relation(vetch, depth, ratio):
+    """On 256 cells these modes' speeds are right to 0.005% and their damping to 0.025%. Second order allows 16 times
+    that here."""
     run = vetch(f"-wave_depth {depth} -wave_pressure_ratio {ratio} -mesh_cells 64", program="sound-wave")
     figures = read_figures(run.stdout)
-    assert abs(figures["speed_error"]) < 0.01
-    assert abs(figures["damping_error"]) < 0.05
+    assert abs(figures["speed_error"]) < 16 * 5e-5
+    assert abs(figures["damping_error"]) < 16 * 2.5e-4
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples/paper").glob("*.opts")), ids=lambda path: path.stem)
@@ -103,9 +113,10 @@ def test_papers_full_size_set_ups_pass_a_dry_run(vetch, path):
 
 
 def test_shell_follows_the_spherical_solution(vetch):
+    """The errors grow with time, so this short run must be within the 0.5% of the long one."""
     figures = read_figures(vetch("-mesh_cells 12,12,12 -ray_angles 12 -ts_max_time 3e12", program="shell").stdout)
-    assert figures["largest_radius_error"] < 0.02
-    assert figures["largest_velocity_error"] < 0.02
+    assert figures["largest_radius_error"] < 0.005
+    assert figures["largest_velocity_error"] < 0.005
 
 
 def test_stars_heat_the_clump_and_a_mirror_changes_nothing(vetch):
@@ -113,31 +124,47 @@ def test_stars_heat_the_clump_and_a_mirror_changes_nothing(vetch):
     whole = vetch(scene, "-mesh_cells 24,24,24", program="shadows")
     half = vetch(scene, "-mesh_cells 24,24,12 -shadow_half", program="shadows")
     heating = [np.average(run.final["direct_heating"], weights=run.final["volume"]) for run in (whole, half)]
-    assert heating[1] == pytest.approx(heating[0], rel=1e-2, abs=0)
-    assert error(half, "direct_heating") == pytest.approx(error(whole, "direct_heating"), rel=0.05)
+    assert heating[1] == pytest.approx(heating[0], rel=1e-9, abs=0)
+    assert error(half, "direct_heating") == pytest.approx(error(whole, "direct_heating"), rel=1e-9)
 
 
-@pytest.mark.parametrize("source, cells", [("point", "8,8,8"), ("spherical", "8,8,8"), ("extended", "32,32,16")])
-def test_shadows_run_with_the_papers_method(vetch, source, cells):
+def test_papers_method_gives_the_gas_the_starlight_that_it_absorbs(vetch):
+    run = vetch("-shadow_source point -mesh_cells 8,8,8 -ts_max_steps 1", PAPER, program="shadows")
+    assert_sound(run)
+    absorbed = total(run, run.final["direct_heating"])
+    assert 0 < absorbed < 2 * L_SUN
+    assert run.summary["energy"]["sources"] == pytest.approx(absorbed * run.summary["time"], rel=1e-12)
+
+
+@pytest.mark.parametrize("source, cells, centres, half_length, width", [
+    ("spherical", "8,8,8", [(635, 0), (0, 635)], 0, 54), ("extended", "32,32,16", [(0, -1000)], 500, 27)])
+def test_papers_method_takes_up_the_light_of_the_lamps(vetch, source, cells, centres, half_length, width):
+    """A lamp is a Gaussian about a segment along x, cut off at five widths. Lengths are in AU."""
     run = vetch(f"-shadow_source {source} -mesh_cells {cells} -ts_max_steps 1", PAPER, program="shadows")
     assert_sound(run)
-    assert run.summary["energy"]["sources"] > 0
+    x, y, z = (run.final[axis] / AU for axis in "xyz")
+    squares = np.array([(abs(x - a) - half_length).clip(0)**2 + (y - b)**2 + z**2 for a, b in centres]) / width**2
+    emission = 10 * L_SUN / (2 * np.pi * (width * AU)**2)**1.5 * np.sum(np.exp(-squares / 2) * (squares < 25), axis=0)
+    assert run.summary["energy"]["sources"] == pytest.approx(total(run, emission) * run.summary["time"], rel=1e-12)
 
 
 @pytest.mark.parametrize("closure", ["vet", "m1", "eddington"])
 def test_dusty_atmosphere_lifts_off(vetch, closure):
-    """Trapped light heats a layer of optical depth 3 until its mean Eddington ratio is near 1.9."""
+    """Light that would lift half the weight is trapped in a layer of optical depth 3, where kappa goes as T^2. Steady
+    diffusion then gives (T/T_*)^2 = sqrt(2) + 3 tau / 2, whose mean sets the Eddington ratio. The layer is only a few
+    cells thick and the closures are not all Eddington's, so the bound is wide."""
     run = vetch("-options_file examples/dusty-wind.opts -mesh_cells 4,16 -mesh_block 4 -mesh_upper 1.6e16,6.4e16",
                 f"-refine_levels 1 -ts_max_time 1e11 -rad_closure {closure}")
     last = run.history[-1]
     assert_sound(run)
-    assert last["mean_rad_force_y"] / -last["mean_weight_y"] == pytest.approx(1.9, rel=0.2)
-    assert last["mean_velocity_y"] > 5.4e4
+    assert last["mean_rad_force_y"] / -last["mean_weight_y"] == pytest.approx((2**0.5 + 2.25) / 2, rel=0.2)
+    assert last["mean_velocity_y"] > 5.4e4  # the speed of sound
 
 
 @pytest.mark.parametrize("program, field, options", [
-    ("marshak", "rad_energy", "-mesh_cells 16 -ts_dt 8e-11"),
+    ("marshak", "rad_energy", "-mesh_cells 8 -ts_dt 1.6e-10"),
     ("atmosphere", "temperature", "-mesh_cells 8"),
     ("sound-wave", "velocity_x", "-mesh_cells 8")])
-def test_convergence_studies_see_errors_fall(vetch, program, field, options):
-    assert last_order(vetch(options, "-convergence_levels 3", program=program), field) > 0.8
+def test_convergence_studies_find_second_order(vetch, program, field, options):
+    """On finer meshes the Marshak wave's error nears the difference between its equations and Su and Olson's."""
+    assert last_order(vetch(options, "-convergence_levels 3", program=program), field) == pytest.approx(2, abs=0.2)

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from ledgers import A_RAD, C, K_B, M_H, assert_sound, distance, total, warns_of_imbalance
 from scipy.optimize import brentq
+from scipy.special import expn
 
 
 @pytest.mark.parametrize("dt", [1e-6, 1e-2, 1e2])
@@ -55,7 +56,7 @@ def test_pulse_at_rest_has_no_sawtooth(vetch):
     assert_sound(run)
     velocity = run.final["velocity_x"]
     spectrum = np.abs(np.fft.rfft(velocity))
-    assert spectrum[-3:].max() < 0.02 * spectrum.max()
+    assert spectrum[-3:].max() < 1e-3 * spectrum.max()  # the pulse is smooth, so its spectrum falls off steeply
     slope = np.diff(velocity)
     slope[np.abs(slope) < 0.01 * np.abs(velocity).max()] = 0
     turns = slope[1:] * slope[:-1] < 0
@@ -63,21 +64,29 @@ def test_pulse_at_rest_has_no_sawtooth(vetch):
 
 
 def test_cold_gas_survives_being_driven_hard(vetch):
+    """The gas scatters, with an optical depth of 0.1. The flux inside is the light that passes straight through, and
+    half of the rest. The mean speed reaches some ninety times that of sound, and the gas must not notice."""
     run = vetch("-mesh_cells 64 -mesh_upper 1e16 -init_density 1e-20 -init_temperature 10 -opacity_rosseland 1e3",
                 "-opacity_planck 0 -bc_rad_xlo marshak -bc_rad_xlo_flux 1e4 -ts_max_steps 100")
     assert_sound(run)
-    assert run.final["temperature"].min() > 0
-    assert run.history["mean_velocity_x"][-1] > 10 * np.sqrt(K_B * 10 / M_H)
+    speed = 1e3 * 1e4 * (1 + 2 * expn(3, 0.1)) / 2 / C * run.summary["time"]
+    assert run.history["mean_velocity_x"][-1] == pytest.approx(speed, rel=0.005)
+    assert speed > 50 * np.sqrt(K_B * 10 / M_H)
+    assert run.final["temperature"] == pytest.approx(10, rel=1e-3)
 
 
-def test_radiation_that_outweighs_the_gas_is_reported(vetch):
-    run = vetch("-mesh_cells 16 -bc_gas periodic -init_density 1e-27 -init_temperature 1e3 -opacity_planck 1e27",
-                "-opacity_rosseland 1e27 -init_rad_flux_x 0.01*c*a_rad*1e12 -ts_max_steps 5", status=None)
-    assert "exceeds rho c^2" in run.output
-    if run.status == 0:
-        assert_sound(run)
-    else:
-        assert (run.status, run.summary["status"]) == (1, "failed")
+@pytest.mark.parametrize("ratio, warnings", [(0.9, 0), (1.1, 1), (1e4, 1)])
+def test_radiation_that_outweighs_the_gas_is_reported_and_the_run_goes_on(vetch, ratio, warnings):
+    """The ratio is E_r over rho c^2. Beyond 1 the equations do not hold, and further steps would drive the gas faster
+    than light. They still conserve the momentum of gas and light."""
+    energy = A_RAD * 1e12
+    density, flux = energy / (ratio * C**2), 0.01 * C * energy
+    run = vetch(f"-mesh_cells 16 -bc_gas periodic -init_density {density} -init_temperature 1e3 -ts_max_steps 1",
+                f"-opacity_planck 1/rho -opacity_rosseland 1/rho -init_rad_flux_x {flux}")
+    assert_sound(run)
+    assert run.output.count("exceeds rho c^2") == warnings
+    assert run.final["velocity_x"].min() > 0
+    assert total(run, C**2 * density * run.final["velocity_x"] + run.final["rad_flux_x"]) == pytest.approx(flux, 1e-12)
 
 
 @pytest.mark.parametrize("opacity", [0, 4e4])
@@ -99,7 +108,8 @@ def test_first_step_after_refining_on_restart_is_stable(vetch):
     assert_sound(fine)
     assert fine.final["level"].max() == 3
     speed = np.abs(fine.final["velocity_x"]) + np.sqrt(1.4 * fine.final["pressure"] / fine.final["density"])
-    assert 0.5 < (fine.history["dt"][0] * speed / fine.final["volume"]).max() < 1
+    courant = (fine.history["dt"][0] * speed / fine.final["volume"]).max()
+    assert courant == pytest.approx(0.8, rel=0.05)  # the default -cfl; the speeds are those after the step
 
 
 @pytest.mark.parametrize("opacity", [1e-6, 40])
@@ -111,13 +121,23 @@ def test_gain_equals_the_flux_through_the_face(vetch, opacity):
     assert run.summary["energy"]["final"] == pytest.approx(7.494e9 * 2e-11, rel=1e-10)
 
 
-def test_radiative_blast_runs_through(vetch):
+def test_radiative_blast_keeps_its_energy_and_its_symmetry(vetch):
+    """Radiation holds 1e4 times the hot gas's energy, and stays far from the faces."""
     run = vetch("-mesh_cells 64,64 -mesh_lower -5e13 -mesh_upper 5e13 -refine_levels 2 -refine_lohner pressure",
                 "-init_density 5e-6 -init_temperature r<2e12?1e7:1e3 -opacity_planck 2e-16/rho",
                 "-opacity_rosseland 2e-10/rho -ts_max_steps 25")
     assert_sound(run)
     assert run.final["temperature"].min() > 0 and run.final["rad_energy"].min() > 0
     assert run.final["density"].max() > 1.5 * 5e-6
+    cells = run.final
+    kinetic = cells["density"] * (cells["velocity_x"]**2 + cells["velocity_y"]**2) / 2
+    energy = total(run, cells["rad_energy"] + 1.5 * cells["pressure"] + kinetic)
+    assert energy == pytest.approx(run.summary["energy"]["initial"], rel=1e-12)
+    x, y = cells["x"], cells["y"]
+    straight, mirrored, swapped = (cells[np.lexsort(keys)] for keys in ([y, x], [y, -x], [x, y]))
+    for name in ("density", "rad_energy"):
+        for image in (mirrored, swapped):
+            assert abs(image[name] - straight[name]).max() < 1e-6 * straight[name].max()  # the solver's tolerance
 
 
 def test_gas_is_heated_over_an_opacity_cliff_and_off_the_table(vetch):
@@ -129,7 +149,7 @@ def test_gas_is_heated_over_an_opacity_cliff_and_off_the_table(vetch):
                 "-opacity_planck_table dust.csv -opacity_rosseland_table dust.csv -bc_rad_xlo_flux c*a_rad*3000^4/4",
                 "-bc_rad_xhi_flux c*a_rad*3000^4/4 -ts_dt 1e5 -ts_max_steps 6")
     assert_sound(run)
-    assert run.final["temperature"] == pytest.approx(3000, rel=1e-3)
+    assert run.final["temperature"] == pytest.approx(3000, rel=1e-6)  # the solver's tolerance
     assert run.output.count("outside -opacity_planck_table") == 1
 
 
@@ -183,9 +203,14 @@ def test_bad_input_is_refused_by_name_before_the_run(vetch, options, words):
 
 
 def test_a_diffusion_flux_may_pass_that_of_a_beam_in_faint_tails(vetch):
-    assert_sound(vetch("-mesh_cells 64 -mesh_lower -1 -hydro 0 -init_density 1 -init_temperature 10 -ts_dt 3e-13",
-                       "-opacity_rosseland 40 -init_rad_energy exp(-400*x^2) -ts_max_steps 2",
-                       "-init_rad_flux_x 2*c*400*x*exp(-400*x^2)/120"))
+    """The flux is -D grad E_r with D = c / 120, so the pulse's variance grows by 2 D t. Its width is about one cell,
+    which leaves an error of a percent or two."""
+    run = vetch("-mesh_cells 64 -mesh_lower -1 -hydro 0 -init_density 1 -init_temperature 10 -ts_dt 3e-13",
+                "-opacity_rosseland 40 -init_rad_energy exp(-400*x^2) -ts_max_steps 2",
+                "-init_rad_flux_x 2*c*400*x*exp(-400*x^2)/120")
+    assert_sound(run)
+    variance = np.average(run.final["x"]**2, weights=run.final["rad_energy"])
+    assert variance - 1 / 800 == pytest.approx(2 * C / 120 * 6e-13, rel=0.02)
 
 
 def test_a_fraction_is_read_as_meant(vetch):

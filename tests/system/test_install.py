@@ -1,4 +1,5 @@
 """Installs from the source archive, removes the sources, and uses what is left as a newcomer would."""
+import json
 import os
 import re
 import shutil
@@ -91,6 +92,9 @@ def test_program_finds_its_presets_and_draws_the_shadow(user, tmp_path):
 def test_minimal_example_builds_through_pkg_config(user, tmp_path, build):
     user(build.format(source="$(pkg-config --variable=datadir vetch)/examples/minimal.c"))
     user("./a.out -ts_max_steps 1 -options_file newton.opts")
+    summary = json.loads((tmp_path / "output/summary.json").read_text())
+    assert (summary["status"], summary["steps"]) == ("ok", 1)
+    assert summary["mass"]["initial"] == pytest.approx(1e-7 * 1e10**2, rel=1e-12)  # the density that its callback sets
 
 
 def test_libraries_export_the_headers_functions_and_nothing_else(user, prefix):

@@ -70,7 +70,7 @@ def test_links_lead_to_files_and_headings():
 
 def test_functions_and_paths_that_the_manual_names_exist():
     code = "".join(path.read_text() for top in ("include", "src") for path in (launch.ROOT / top).rglob("*.[ch]"))
-    code += "".join(path.read_text() for path in (launch.ROOT / "tests").rglob("*.py"))
+    code += "".join(path.read_text() for path in (launch.ROOT / "tests").rglob("*") if path.suffix in (".py", ".h"))
     text = "".join(page.read_text() for page in PAGES)
     assert set(re.findall(r"\b(?:Vetch[A-Z]\w+|VETCH_\w+)", text)) - set(re.findall(r"\w+", code)) == set()
     paths = re.findall(r"`((?:src|examples|tests|tools|petsc-options)/[a-z][\w./*-]*)`", text)

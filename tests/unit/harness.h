@@ -28,6 +28,12 @@ static inline void AssertNear(double value, double expected, double tolerance, c
 // The tolerance is absolute. NaN fails.
 #define assert_near(value, expected, tolerance) AssertNear((value), (expected), (tolerance), __FILE__, __LINE__)
 
+// For keeping the worst of many errors. fmax() would pass over a NaN, and so let it through.
+static inline double LargerError(double worst, double error) {
+  assert_true(isfinite(error));
+  return fmax(worst, error);
+}
+
 static inline void AssertHolds(const char text[], const char part[], const char *file, int line) {
   if (strstr(text, part)) return;
   print_error("\"%s\" lacks \"%s\"\n", text, part);

@@ -80,7 +80,7 @@ def test_atmosphere_with_one_cell_per_scale_height_rests_for_long(vetch):
     run = vetch("-radiation 0 -mesh_cells 16 -mesh_upper 16 -gravity_potential x -init_density exp(-x)",
                 "-init_pressure exp(-x) -bc_gas reflect -ts_max_time 1000")
     assert mach(run.final) < 1e-11 and "warnings" not in run.summary
-    assert run.final["density"] == pytest.approx(np.exp(-run.final["x"]), rel=1e-9)
+    assert run.final["density"] == pytest.approx(np.exp(-run.final["x"]), rel=1e-9, abs=0)
 
 
 def test_atmosphere_that_the_mesh_does_not_resolve_is_warned_of(vetch):

@@ -88,7 +88,9 @@ def test_cloud_at_mach_100_keeps_its_pressure(gas):
     run = gas("-mesh_cells 32,32 -bc_gas periodic -init_density '(x - 0.5)^2 + (y - 0.5)^2 < 0.04 ? 100 : 1'",
               "-init_pressure 0.6 -init_velocity_x 80 -init_velocity_y 60 -ts_max_time 0.01")
     assert abs(run.final["pressure"] / 0.6 - 1).max() < 1e-8
-    assert 0.5 < run.final["density"].min() and run.final["density"].max() < 105
+    # The exact density stays between 1 and 100. Slopes are limited along each axis alone, which does not keep oblique
+    # flow monotone: the thin gas falls short by a quarter, or 0.3% of the jump.
+    assert 0.7 < run.final["density"].min() and run.final["density"].max() <= 100
 
 
 def test_gas_stretched_at_mach_100_stays_adiabatic(gas):
@@ -129,10 +131,11 @@ def test_noise_decays_at_the_stability_limit(gas):
 
 
 def test_atmosphere_on_a_floor_stays_quiet(gas):
+    """An isothermal atmosphere is held to rounding."""
     cells = gas("-mesh_cells 64 -bc_gas reflect -gravity_potential '5 * x' -init_density 'exp(-5 * x)'",
                 "-init_pressure 'exp(-5 * x)' -ts_max_time 10").final
-    assert abs(cells["velocity_x"]).max() < (5 / 64) ** 2 / 4  # second order in the cell over the scale height
-    assert cells["density"] == pytest.approx(np.exp(-5 * cells["x"]), rel=5e-3)
+    assert abs(cells["velocity_x"]).max() < 1e-12
+    assert cells["density"] == pytest.approx(np.exp(-5 * cells["x"]), rel=1e-10)
 
 
 def test_cold_cloud_falls_freely_in_a_growing_field(gas):

@@ -54,7 +54,8 @@ def test_full_disk_gives_one_message_and_spares_the_earlier_snapshots(vetch):
     assert run.summary["status"] == "failed"
     assert not list(run.folder.glob("*.partial"))
     last = find_snapshots(run.folder)[-1]
-    assert vetch(*BLAST, f"-restart {last.path} -ts_max_steps {last.record['step'] + 1}").summary["status"] == "ok"
+    end = f"-ts_max_time 0.05 -output_interval 2e-3 -ts_max_steps {last.record['step'] + 1}"
+    assert np.array_equal(vetch(*BLAST, end, "-restart", last.path).final, vetch(*BLAST, end).final)
 
 
 def test_files_do_not_depend_on_the_ranks_or_the_folders_name(vetch):

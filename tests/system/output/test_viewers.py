@@ -9,6 +9,7 @@ from matplotlib import colormaps, colors
 from PIL import Image
 
 import launch
+from ledgers import A_RAD, total
 from vetch import plots, scales
 from vetch.snapshot import Snapshot, find_snapshots
 
@@ -46,9 +47,10 @@ def test_helper_gives_radiation_its_units_in_yt(run):
     import vetch.yt
     cells = vetch.yt.load(run.folder / "final.h5").all_data()
     energy = (cells["gas", "rad_energy"] * cells["index", "cell_volume"]).sum()
-    assert energy.to_value("J") == pytest.approx(1e-7 * run.final["rad_energy"] @ run.final["volume"], 1e-13)
+    assert energy.to_value("J") == pytest.approx(1e-7 * total(run, run.final["rad_energy"]), rel=1e-13, abs=0)
     assert cells["gas", "rad_flux_x"].max().to_value("W/m**2") == pytest.approx(1e-3 * run.final["rad_flux_x"].max())
-    assert 0 < cells["gas", "rad_temperature"].min().to_value("K") < 1000
+    coldest = (run.final["rad_energy"].min() / A_RAD) ** 0.25
+    assert cells["gas", "rad_temperature"].min().to_value("K") == pytest.approx(coldest, rel=1e-6)
 
 
 def test_xdmf_points_at_each_leafs_bytes(run):

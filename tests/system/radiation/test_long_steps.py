@@ -36,6 +36,7 @@ def test_flash_leaves_the_room_behind_a_white_wall_alone(vetch, cells_per_step, 
     (f"-mesh_cells 32,32 {JUMPS} x>0.13", 1e4, "-steady", 2),
     ("-mesh_cells 16,16,16", 1e4, "-steady", 1)])
 def test_opaque_body_shines_with_the_luminosity_of_the_lamp_inside(vetch, mesh, opacity, clock, ranks):
+    """The fluxes conserve energy, so the only error is that of sampling a spherical layer with cells."""
     run = vetch(BOX, mesh, clock, "-init_density r<0.27?1:1e-11 -init_temperature 1 -gas_eos cubic",
                 f"-gas_cubic_alpha a_rad -opacity_planck {opacity} -opacity_rosseland {opacity}",
                 "-rad_emission 1e9*exp(-r^2/0.006)", ranks=ranks)
@@ -45,7 +46,7 @@ def test_opaque_body_shines_with_the_luminosity_of_the_lamp_inside(vetch, mesh, 
     radial_flux = sum(cells[axis] * cells[f"rad_flux_{axis}"] for axis in "xyz"[:dimensions]) / r
     luminosity = 1e9 * (0.006 * np.pi)**(dimensions / 2)
     share = radial_flux * (2 * np.pi * r if dimensions == 2 else 4 * np.pi * r**2) / luminosity
-    assert np.average(share, weights=cells["volume"] * (abs(r - 0.43) < 0.07)) == pytest.approx(1, abs=0.03)
+    assert np.average(share, weights=cells["volume"] * (abs(r - 0.43) < 0.07)) == pytest.approx(1, abs=0.005)
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
@@ -116,19 +117,22 @@ def test_dust_in_the_shadow_of_a_ring_is_as_warm_as_the_ring_makes_it(vetch):
     cells = np.sort(run.final, order=["z", "y", "x"]).reshape(24, 24, 24)
     shadow = cells[(cells["density"] < 0.1) & (cells["direct_heating"] < 1e-4)]
     assert len(shadow) > 500
+    errors = []
     for cell in np.sort(shadow, order="temperature")[::len(shadow) // 8]:
         place = np.array([cell[axis] for axis in "zyx"])
         exact = light_from_the_gas(cells["density"], A_RAD * cells["temperature"]**4, place)
-        assert cell["temperature"] == pytest.approx((exact / A_RAD)**0.25, rel=0.1)
+        errors.append(abs(cell["temperature"] / (exact / A_RAD)**0.25 - 1))
+    assert np.mean(errors) < 0.02 and max(errors) < 0.05  # the first is the manual's target against Monte Carlo
 
 
 def test_light_of_a_lamp_converges_and_is_no_faster_than_light(vetch):
-    lamp = Lamp(0.06)
+    """The finer run is that of docs/verification.md, whose errors are under 5% and least E_r 0.74 of the exact."""
+    lamp = Lamp(0.04)
     runs = [vetch(lamp.options(cells), "-ts_dt 1e-5 -ts_max_steps 32") for cells in (16, 32)]
     coarse, fine = (lamp.errors(run.final) for run in runs)
     assert_smooth_going(runs[1])
     assert fine.energy < min(coarse.energy, 0.05) and fine.flux < min(coarse.flux, 0.05)
-    assert fine.too_fast < 0.01 and fine.least_energy > 0
+    assert fine.too_fast < 0.01 and fine.least_energy > 0.7
 
 
 # ---- Order ----
@@ -188,7 +192,8 @@ def clump(module_vetch):
 def test_every_solver_takes_long_steps_to_the_same_answer(vetch, clump, options, ranks):
     run = vetch(*CLUMP, options, ranks=ranks)
     assert_smooth_going(run)
-    assert distance(clump, run, "rad_energy") < 1e-5 and distance(clump, run, "temperature") < 1e-5
+    for name in ("rad_energy", "temperature"):
+        assert distance(clump, run, name) < 100 * 1e-8  # as far as a solve may be out of balance
 
 
 # ---- The choice of flux, and the report ----
@@ -224,4 +229,4 @@ def test_scaling_absorbs_the_solvers_residue_and_no_more(vetch):
     assert excused.summary["imbalance"] > 1e-4 and not warns_of_imbalance(excused)
     assert imbalance(excused.summary, "energy") < 1e-12
     assert warns_of_imbalance(unexcused)
-    assert imbalance(unexcused.summary, "energy") == pytest.approx(unexcused.summary["imbalance"], rel=0.5)
+    assert imbalance(unexcused.summary, "energy") == pytest.approx(unexcused.summary["imbalance"], rel=0.05)

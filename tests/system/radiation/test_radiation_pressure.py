@@ -39,7 +39,7 @@ def test_envelope_rests_on_a_flux_face(vetch, ratio, depth, dim, options):
     assert_sound(run)
     assert set(cells["level"]) == {0, 1} and "warnings" not in run.summary and run.summary["rejected_steps"] == 0
     speed = np.sqrt(sum(cells[f"velocity_{axis}"] ** 2 for axis in "xyz"))
-    assert (speed / np.sqrt(5 / 3 * cells["pressure"] / cells["density"])).max() < 5e-3
+    assert (speed / np.sqrt(5 / 3 * cells["pressure"] / cells["density"])).max() < 4 / 64 ** 2  # second order
     assert cells["temperature"] == pytest.approx((cells["rad_energy"] / A_RAD) ** 0.25, rel=1e-3)
 
 
@@ -108,14 +108,15 @@ def test_slow_shock_leaves_little_trace_where_it_crosses_level_jumps(vetch):
                 ranks=2)
     shocked = run.final[abs(run.final["x"] - 2.5e11) < 2e11]
     assert set(shocked["level"]) == {0, 1}
-    assert shocked["density"] == pytest.approx(7e-8, rel=0.1)
+    error = abs(shocked["density"] / 7e-8 - 1)
+    assert np.median(error) < 0.01 and error.max() < 0.07  # each jump leaves a cell or two that are 6% off
 
 
 def test_oblique_shock_meets_the_jump_conditions_without_ringing(vetch):
     cells, ahead, rho, light = shock(vetch, 1e-8, 1e4, 6e8, 0, 1e5, "-mesh_cells 32,32 -mesh_lower -16e10 "
                                      "-mesh_upper 16e10 -rad_closure eddington", along="xy")
     middle = abs(cells["x"] - cells["y"]) < 12e10
-    assert rho[middle].max() < 1.1 and light[middle].max() < 1.1
+    assert rho[middle].max() < 1.03 and light[middle].max() < 1.03  # the overshoot that docs/method/hydro.md gives
     # Further back lies the trace that the sharp initial jump has left in the entropy.
     assert rho[middle & (abs(ahead + 7) < 3)] == pytest.approx(1, abs=0.04)
 
@@ -125,4 +126,4 @@ def test_light_curve_of_a_breakout_converges(vetch):
     for run in runs:
         assert_sound(run)
     coarse, fine = (curve_distance(run.history, finer.history) for run, finer in zip(runs, runs[1:]))
-    assert fine < coarse / 2 and fine < 0.1
+    assert fine < coarse / 2 and fine < 0.05  # docs/verification.md gives 4.14%

@@ -1,7 +1,10 @@
-"""Whole runs with the VET closure against exact solutions of the transfer equation."""
+"""Whole runs with the VET closure against exact solutions of the transfer equation.
+
+The figures beside the bounds are those of docs/verification.md.
+"""
 import numpy as np
 import pytest
-from ledgers import C
+from ledgers import AU, C, L_SUN, assert_sound, total
 
 from verify.cases.shadows import shadow_lag
 from verify.runs import read_figures
@@ -30,40 +33,39 @@ def test_uniform_equilibrium_stays_put(vetch, options):
 
 
 def test_steady_shadow_matches_direct_integration(vetch):
-    run = vetch("-shadow_cold -mesh_cells 48,48,48 -ray_angles 192 -ts_max_steps 2 -snes_rtol 1e-3",
-                program="shadows")
-    figures, cells = read_figures(run.output), run.final
-    assert figures["lit_l1_error"] < 0.15
-    assert cells["rad_energy"].min() >= 0
-    # Behind the clump's core, as seen from either source, the other source is hidden too.
-    x, y, z = (cells[axis] / 1.495978707e13 for axis in "xyz")
-    umbra = np.sqrt((x + 200) ** 2 + (y + 200) ** 2 + z ** 2) < 45
-    assert cells["rad_energy"][umbra].mean() < 0.15 * np.median(cells["rad_energy"])
+    """This is the run for which the README gives 3.7%. The umbra should get under 1% of the unshaded light, and the
+    manual admits 1.5%."""
+    run = vetch("-shadow_cold -mesh_cells 48,48,48 -ray_angles 192 -ts_max_steps 16 -snes_rtol 1e-3",
+                program="shadows", csv=False)
+    figures = read_figures(run.output)
+    assert figures["lit_l1_error"] < 0.04
+    assert figures["light_in_umbra"] < 0.016
+    assert figures["least_energy"] > 0
 
 
 def test_grey_atmosphere_follows_hopf(vetch):
     figures = read_figures(vetch(program="atmosphere").output)
-    assert figures["worst_temperature_error"] < 0.005
-    assert figures["surface_eddington_factor"] == pytest.approx(0.41018, rel=0.01)
+    assert figures["worst_temperature_error"] < 5e-4  # 0.04%
+    assert figures["surface_eddington_factor"] == pytest.approx(0.41018, rel=1e-3)  # 0.08%
 
 
 @pytest.mark.parametrize("depth", [100, 1e4])
 def test_scattering_slab_needs_few_traces_at_any_depth(vetch, depth):
     run = vetch(f"-atmosphere_albedo 0.999 -atmosphere_depth {depth} -ts_max_steps 6", program="atmosphere")
     figures = read_figures(run.output)
-    assert figures["surface_source_over_root_epsilon"] == pytest.approx(1, abs=0.02)
-    assert figures["worst_energy_error"] < 0.01
+    assert figures["surface_source_over_root_epsilon"] == pytest.approx(1, abs=0.008)  # 0.66%
+    assert figures["worst_energy_error"] < 0.002  # 0.16%
 
 
 def test_glowing_sphere(vetch):
     run = vetch("-sphere_depth 0.1 -mesh_cells 24,24,24 -ray_angles 48", OCTANT, program="sphere", csv=False)
-    assert energy_error(run) < 0.04
+    assert energy_error(run) < 0.012  # 0.6%, with four times the angles
 
 
 def test_beams_cross_where_m1_merges_them(vetch):
     beams = "-options_file examples/beams.opts -ts_dt 5e-12"
-    assert energy_error(vetch(beams, csv=False)) < 0.1
-    assert energy_error(vetch(beams, "-rad_closure m1", csv=False)) > 0.5
+    assert energy_error(vetch(beams, csv=False)) < 0.01  # 0.53%, with shorter steps
+    assert energy_error(vetch(beams, "-rad_closure m1", csv=False)) > 0.9  # 95%
 
 
 def test_mirrored_octant_matches_full_box(vetch):
@@ -75,10 +77,15 @@ def test_mirrored_octant_matches_full_box(vetch):
     np.testing.assert_allclose(octant["rad_energy"], whole["rad_energy"], rtol=1e-6)
 
 
-def test_shadow_example_runs(vetch):
+def test_shadow_example_holds_the_light_of_its_lamps(vetch):
     run = vetch("-options_file examples/shadow.opts -mesh_cells 16,16,16 -mesh_block 4 -ts_max_steps 2", ranks=2)
+    assert_sound(run)
     assert set(run.final["level"]) == {0, 1}
-    assert run.final["rad_energy"].min() >= 0
+    place = np.array([run.final[axis] / AU for axis in "xyz"]).T
+    squares = np.array([np.sum((place - lamp)**2, axis=1) for lamp in ((635, 0, 0), (0, 635, 0))]) / 54**2
+    luminosity = 10 * L_SUN / (2 * np.pi * (54 * AU)**2)**1.5 * total(run, np.exp(-squares / 2).sum(axis=0))
+    assert run.summary["energy"]["sources"] == pytest.approx(luminosity * run.summary["time"], rel=1e-12)
+    assert squares[:, run.final["rad_energy"].argmax()].min() < 1.5**2  # the brightest cell is in a lamp
 
 
 def test_m1_tensor_does_not_swing_in_long_steps_and_restarts_exactly(vetch):
@@ -97,7 +104,8 @@ def test_m1_tensor_does_not_swing_when_light_crosses_a_few_cells_of_a_large_box(
             f"-opacity_planck 1 -opacity_rosseland 1 -rad_emission 1e6*exp(-r^2/0.1) -ts_dt {4.5 / 24 / C}")
     before = vetch(*glow, "-ts_max_steps 63")
     last = vetch(*glow, "-ts_max_steps 64 -restart", before.folder / "final.h5")
-    assert np.abs(last.final["rad_energy"] / before.final["rad_energy"] - 1).max() < 1
+    change = np.abs(last.final["rad_energy"] / before.final["rad_energy"] - 1)
+    assert change.mean() < 0.1 and change.max() < 1  # docs/method/rays.md admits a flicker of 8% on average
 
 
 def test_m1_pulse_does_not_depend_on_the_width_of_the_box(vetch):

@@ -1,7 +1,7 @@
 """Opaque bodies whose skins the mesh does not resolve, against exact solutions and conservation."""
 import numpy as np
 import pytest
-from ledgers import A_RAD, C, assert_sound
+from ledgers import A_RAD, C, assert_sound, total
 
 from runner import read_csv
 from verify.cases.surfaces import HOPF_FACE_ON, MOST_ITERATIONS, grey, image_luminosity, marshak_wave_energy
@@ -25,11 +25,12 @@ def observer(vetch, *options, **settings):
 @pytest.mark.parametrize("depth", [0.1, 1, 3, 300, 1e6])
 @pytest.mark.parametrize("density", ["1", "x<0.75?1:1e-14"], ids=["at-the-edge", "inside"])
 def test_atmosphere_is_as_bright_as_hopf_says(vetch, density, depth):
-    """The intensity is sqrt(3) F H(mu) / 4 pi, with H(0.5) = 2.0128 (Chandrasekhar 1950)."""
+    """The intensity is sqrt(3) F H(mu) / 4 pi, with H(0.5) = 2.0128 (Chandrasekhar 1950). The error is greatest where a
+    cell is a few optical depths wide: 1.1% face on, and 2% in the slanted view, which sees less deep."""
     observe = observer(vetch, STEADY, f"-mesh_cells 128 -init_density {density}", grey(128 * depth),
                        "-bc_rad_xlo flux -bc_rad_xlo_flux 1e10")
-    for view, exact in [("1,0,0", HOPF_FACE_ON), ("1,1.7320508,0", 2.0128 * np.sqrt(3) / 4)]:
-        assert np.pi * observe(f"-output_image {view}")["intensity"][0] / 1e10 == pytest.approx(exact, rel=0.03)
+    for view, exact, error in [("1,0,0", HOPF_FACE_ON, 0.0125), ("1,1.7320508,0", 2.0128 * np.sqrt(3) / 4, 0.025)]:
+        assert np.pi * observe(f"-output_image {view}")["intensity"][0] / 1e10 == pytest.approx(exact, rel=error)
 
 
 @pytest.mark.parametrize("depth", [0.1, 1, 3, 10, 1e6])
@@ -48,7 +49,7 @@ def test_images_of_a_rod_hold_the_light_of_the_lamp_inside(vetch, shape, depth, 
     options = PLANE, mesh, f"-init_density {shape}?1:1e-14", grey(16 * depth), LAMP
     run = vetch(*options, ranks=ranks)
     assert run.summary["steady_iterations"] <= MOST_ITERATIONS and "warnings" not in run.summary
-    assert run.summary["luminosity"] == pytest.approx(1e10, rel=1e-3)
+    assert run.summary["luminosity"] == pytest.approx(1e10, rel=1e-6)  # the solver's tolerance
     assert image_luminosity(observer(vetch, *options), 2, 10) == pytest.approx(1e10, rel=0.05)
 
 
@@ -77,7 +78,9 @@ def test_cavity_settles_in_few_iterations(vetch):
     run = vetch(PLANE, "-init_density abs(r-0.62)<0.13&&(x<0||abs(y)>0.15)?1:1e-14", grey(1.6e4),
                 stars(vetch, "x,y,L\n-0.1,0.05,1e10"))
     assert run.summary["steady_iterations"] <= MOST_ITERATIONS and "warnings" not in run.summary
-    assert run.summary["luminosity"] > 0.8e10
+    absorbed = total(run, run.final["direct_heating"])
+    assert absorbed == pytest.approx(1e10, rel=0.1)  # the opening takes up less than a tenth of the circle
+    assert run.summary["luminosity"] == pytest.approx(absorbed, rel=1e-4)  # the default -steady_tolerance
 
 
 @pytest.mark.parametrize("half_width, warns", [(0.032, True), (0.08, False)])

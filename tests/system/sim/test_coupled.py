@@ -16,7 +16,7 @@ def test_closed_box_keeps_its_mass_and_energy(vetch):
     assert_sound(run)
     assert len(set(run.history["cells"])) > 2
     for name in ("mass", "energy"):
-        assert run.summary[name]["final"] == pytest.approx(run.summary[name]["initial"], rel=1e-10)
+        assert run.summary[name]["final"] == pytest.approx(run.summary[name]["initial"], rel=1e-13)  # rounding
         assert run.summary[name]["floors"] == 0
 
 
@@ -31,14 +31,15 @@ def momentum_error(vetch, *options):
 def test_periodic_box_keeps_its_momentum_with_the_ap_flux(vetch):
     error, run = momentum_error(vetch, "-rad_flux ap -ts_max_steps 25")
     assert len(set(run.history["cells"])) > 2
-    assert error < 1e-10
+    assert error < 1e-13  # rounding
 
 
 def test_periodic_box_keeps_its_momentum_to_truncation_error_with_the_balanced_flux(vetch):
     (coarse, _), (fine, run) = (momentum_error(vetch, f"-mesh_cells {cells},{cells} -refine_levels 1 -ts_max_time 4")
                                 for cells in (8, 32))
     assert run.history["balanced"].all() and set(run.final["level"]) == {0, 1}
-    assert fine < coarse / 4 and coarse < 1e-4
+    # The order is 1.7, and not yet 2, since the blob is less than a base cell wide on the coarser mesh.
+    assert np.log(coarse / fine) / np.log(4) > 1.5 and coarse < 1e-4
 
 
 @pytest.mark.parametrize("options", [
@@ -72,4 +73,4 @@ def test_solvers_and_rank_counts_agree(vetch, reference, preset, ranks):
     for name in ("x", "y", "level"):
         assert np.array_equal(run.final[name], reference.final[name])
     for name in ("density", "velocity_x", "temperature", "rad_energy", "eddington_xx"):
-        assert distance(reference, run, name) < 1e-7
+        assert distance(reference, run, name) < 100 * 1e-10  # as far as a solve may be out of balance

@@ -26,7 +26,8 @@ def test_host_reads_back_heating_and_force_on_a_part_of_its_ranks(vetch):
 
 def test_own_opacity_law_gives_the_exact_slab(vetch):
     study = vetch("-mesh_cells 64 -convergence_levels 2", program="own-opacity").summary["convergence"]
-    assert study[1]["errors"]["temperature"]["l1"] < 1e-4
+    error = study[1]["errors"]["temperature"]
+    assert error["l1"] < 1 / 128**2 and error["order"] == pytest.approx(2, abs=0.2)
 
 
 def test_own_preconditioner_is_used_and_changes_nothing(vetch):
@@ -35,7 +36,7 @@ def test_own_preconditioner_is_used_and_changes_nothing(vetch):
                     "-opacity_rosseland 1e8 -ts_dt 1e-10 -ts_max_steps 10 -bc_rad_xlo marshak -bc_rad_xlo_flux 1e13")
     factorizations, applications = map(int, re.search(r"(\d+) factorisations served (\d+)", own.stdout).groups())
     assert factorizations == 10 and applications >= own.summary["linear_iterations"] > 10
-    assert distance(default, own, "rad_energy") < 1e-5
+    assert distance(default, own, "rad_energy") < 1e-6  # the solver's tolerance
 
 
 def test_steady_search_needs_no_temperature_and_can_be_stopped_and_resumed(vetch):
@@ -54,7 +55,7 @@ def test_steady_search_finds_deep_dust_from_a_poor_guess(vetch, closure):
     run = vetch("-steady -mesh_cells 64 -init_density 1 -opacity_planck T^2 -opacity_rosseland T^2",
                 f"-bc_rad_xlo flux -bc_rad_xlo_flux 100 -rad_closure {closure}")
     slope = np.gradient(run.final["temperature"]**2, run.final["x"])
-    assert slope[4:48] == pytest.approx(-1.5 * 100 / (A_RAD * C), rel=0.01)
+    assert slope[4:48] == pytest.approx(-1.5 * 100 / (A_RAD * C), rel=1e-4)  # the default -steady_tolerance
 
 
 def test_image_of_a_glowing_ball_has_the_exact_centre_and_a_dark_sky(vetch):
@@ -63,5 +64,5 @@ def test_image_of_a_glowing_ball_has_the_exact_centre_and_a_dark_sky(vetch):
     image = np.genfromtxt(run.folder / "image.csv", delimiter=",", names=True)
     offset = np.hypot(image["right"], image["up"])
     exact = C * A_RAD * 1e8 / (4 * np.pi) * -np.expm1(-2 * np.sqrt(np.maximum(0.25 - offset**2, 0)))
-    assert image["intensity"][offset < 0.3].sum() == pytest.approx(exact[offset < 0.3].sum(), rel=0.05)
+    assert image["intensity"][offset < 0.3].sum() == pytest.approx(exact[offset < 0.3].sum(), rel=0.02)
     assert image["intensity"][offset > 0.9].max() < 0.01 * exact.max() and (run.folder / "image.png").exists()

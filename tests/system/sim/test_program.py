@@ -44,15 +44,16 @@ def test_gas_held_still_takes_a_hundred_steps(vetch):
 def test_first_step_heeds_light_that_has_yet_to_arrive(vetch):
     run = vetch("-mesh_cells 16 -mesh_upper 1e16 -init_density 1e-20 -init_temperature 1e-3 -opacity_rosseland 1e3",
                 "-opacity_planck 0 -bc_rad_xlo marshak -bc_rad_xlo_flux 1e2 -ts_max_steps 1")
-    assert 0 < run.final["velocity_x"].max() * run.summary["time"] < 3 * run.final["volume"][0]
+    assert 0 < run.final["velocity_x"].max() * run.summary["time"] < run.final["volume"][0]
 
 
 def test_history_holds_the_means_of_a_falling_column(vetch):
+    """Free fall in a uniform field is exact."""
     run = vetch("-mesh_cells 8,8 -radiation 0 -bc_gas periodic -bc_gas_ylo outflow -bc_gas_yhi outflow",
                 "-init_density 3 -init_pressure 1e-6 -gravity_potential 2*y -ts_max_time 0.1")
     assert_sound(run)
-    assert run.history["mean_weight_y"] == pytest.approx(-6, rel=1e-3)
-    assert run.history["mean_velocity_y"] == pytest.approx(-2 * run.history["time"], rel=1e-3)
+    assert run.history["mean_weight_y"] == pytest.approx(-6, rel=1e-9)
+    assert run.history["mean_velocity_y"] == pytest.approx(-2 * run.history["time"], rel=1e-9)
 
 
 def test_dry_run_checks_and_writes_nothing(vetch):
@@ -83,7 +84,7 @@ def test_blocks_are_chosen_for_any_grid(vetch, cells):
     error = np.abs(run.final["density"] - exact)
     assert run.summary["errors"]["density"] == pytest.approx(
         {"l1": error.sum() / exact.sum(), "max": error.max() / exact.max()})
-    assert error.max() < 0.03
+    assert error.max() < 1 / int(cells.split(",")[0])**2  # second order
 
 
 @pytest.mark.parametrize("options, ranks", [
@@ -136,7 +137,7 @@ def test_thin_dust_finds_its_equilibrium_temperature(vetch):
     radius = np.sqrt(run.final["x"]**2 + run.final["y"]**2 + run.final["z"]**2)
     exact = (50 * 4e33 / (4 * np.pi * radius**2) / (2 * A_RAD * C))**0.25
     assert (run.summary["time"], run.summary["steps"]) == (0, 0)
-    assert np.abs(run.final["temperature"] / exact - 1)[radius > 5e14].mean() < 0.01
+    assert np.abs(run.final["temperature"] / exact - 1)[radius > 5e14].mean() < 0.003  # the manual gives 0.17%
 
 
 def test_steady_state_of_a_closed_box_keeps_its_energy(vetch):

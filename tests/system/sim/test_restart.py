@@ -48,7 +48,7 @@ def test_restart_on_other_ranks_agrees_to_the_solver_tolerance(vetch, whole):
     rest = vetch(*SHADOW, "-ts_max_steps 20 -restart", whole.folder / "snapshot_0001.h5", ranks=2)
     assert_sound(rest)
     for name in ("density", "temperature", "rad_energy"):
-        assert distance(whole, rest, name) < 1e-5
+        assert distance(whole, rest, name) < 1e-6
 
 
 def test_restart_from_an_earlier_snapshot_keeps_the_results_that_it_replaces(vetch):
@@ -164,7 +164,7 @@ def test_uniform_gas_bears_steps_of_any_length(vetch):
     run = vetch("-mesh_cells 8,8 -mesh_block 4 -bc_gas reflect -init_density 1e-7 -opacity_planck 1e7 -pc_type asm",
                 "-opacity_rosseland 1e7 -init_temperature 100 -init_rad_energy 0 -ts_dt 100 -ts_max_steps 5")
     assert_sound(run)
-    assert run.final["rad_energy"] == pytest.approx(A_RAD * run.final["temperature"]**4, rel=1e-6)
+    assert run.final["rad_energy"] == pytest.approx(A_RAD * run.final["temperature"]**4, rel=1e-6, abs=0)
 
 
 def test_fixed_step_is_divided_when_light_sets_resting_gas_in_motion(vetch):
@@ -172,14 +172,15 @@ def test_fixed_step_is_divided_when_light_sets_resting_gas_in_motion(vetch):
               "-bc_gas_xlo reflect -bc_rad_xlo marshak -bc_rad_xlo_flux 1e4 -ts_max_time 5e9")
     stable, forced = vetch(*driven), vetch(*driven, "-ts_dt 5e9")
     assert_sound(forced)
-    assert stable.final["density"].min() < 5e-21 and distance(stable, forced, "density") < 0.05
+    assert stable.final["density"].min() < 5e-21
+    assert distance(stable, forced, "density") < 5 / 32**2  # they differ only in their steps, at second order
 
 
 def test_steps_close_in_on_a_source_that_comes_on(vetch):
     run = vetch("-mesh_cells 8 -radiation 0 -init_density 1 -init_temperature 0 -gravity_potential t>1?1e8*x:0",
                 "-ts_max_time 1.0001 -output_interval 0.5")
     assert run.summary["steps"] < 200  # of the 3e4 that it would take at the later limit
-    assert run.history["mean_velocity_x"][-1] == pytest.approx(-1e4, rel=0.3)
+    assert run.history["mean_velocity_x"][-1] == pytest.approx(-1e8 * 1e-4, rel=1e-6)  # free fall since t = 1
 
 
 def test_failed_solve_is_tried_again(vetch):

@@ -1,9 +1,8 @@
 """The direct light of point sources, as it reaches the gas."""
 import numpy as np
 import pytest
-from ledgers import A_RAD, C, assert_sound, total
+from ledgers import A_RAD, AU, C, assert_sound, total
 
-AU = 1.495978707e13
 STILL = "-hydro 0 -rad_closure eddington -ts_max_steps 1"
 
 
@@ -88,8 +87,9 @@ def test_a_star_anywhere_in_an_opaque_cell_pushes_the_gas_outwards(shine, seed):
     assert_sound(run)
     radial, net = momenta(run.final, place, dim)
     exact = {1: 1 / 2, 2: np.pi / 4, 3: 1}[dim] * luminosity * 1e9 / C
-    assert radial == pytest.approx(exact, rel=0.1)
-    assert net < 1e-6 * exact
+    # docs/method/point-sources.md gives shares of at least 1, 0.97 and 0.95. A level jump by the star costs a little.
+    assert {1: 1 - 1e-6, 2: 0.97, 3: 0.94}[dim] < radial / exact < 1 + 1e-6
+    assert net < 1e-12 * exact
 
 
 def test_the_star_pays_for_the_kinetic_energy_of_cold_gas(shine):
@@ -127,7 +127,7 @@ def test_the_push_follows_the_shell_that_it_sweeps_up(shine):
                 "-ts_max_time 1.5e11")
     cells = run.final
     assert distance(cells, source)[np.argmax(cells["density"])] > 4 * CELL
-    assert momenta(cells, source, 2)[0] == pytest.approx(np.pi / 4 * 1e22 * 1.5e11 / C, rel=0.1)
+    assert momenta(cells, source, 2)[0] == pytest.approx(np.pi / 4 * 1e22 * 1.5e11 / C, rel=0.03)
 
 
 @pytest.mark.parametrize("place", [0, 0.5 * CELL])

@@ -189,8 +189,8 @@ static void TestStepThatEmptiesACellIsAFaultUnlessFloorsRefillIt(void **state) {
   flow = StartOnRing((VetchHydroModel){.eos = ideal, .density_floor = 1e-3, .temperature_floor = 1e-3}, Parting);
   const double energy = EnergyBalance(&flow);
   assert_true(Step(&flow, 2.0 / 32, NULL));
-  // Each of the two middle cells loses twice its mass.
-  assert_near(SumOverRanks(&flow, flow.tally.term[VETCH_TALLY_MASS_FLOORS]), 2 * 1.001 / 32, 1e-3);
+  // Each of the two middle cells loses twice its mass, and is filled up to the floor.
+  assert_near(SumOverRanks(&flow, flow.tally.term[VETCH_TALLY_MASS_FLOORS]), 2 * 1.001 / 32, 1e-14);
   assert_near(MassBalance(&flow), 1, 1e-14);
   assert_near(EnergyBalance(&flow), energy, 1e-14);
   EndFlow(&flow);
@@ -256,8 +256,8 @@ static double Disturbance(FieldFunction rate) {
   assert_near(Integral(&flow, VETCH_GAS_ENERGY), energy, 1e-14);
   assert_ok(VecGetArrayRead(flow.gas, &gas));
   for (PetscInt i = 0; i < flow.grid->num_blocks * 8; i++)
-    largest =
-        fmax(largest, fabs(gas[VetchFieldOffset(flow.grid, VETCH_GAS_FIELDS, i / 8, VETCH_GAS_DENSITY) + i % 8] - 1));
+    largest = LargerError(
+        largest, fabs(gas[VetchFieldOffset(flow.grid, VETCH_GAS_FIELDS, i / 8, VETCH_GAS_DENSITY) + i % 8] - 1));
   assert_ok(VecRestoreArrayRead(flow.gas, &gas));
   assert_ok(MPI_Allreduce(MPI_IN_PLACE, &largest, 1, MPI_DOUBLE, MPI_MAX, flow.grid->comm));
   assert_ok(VecDestroy(&rates));
@@ -268,7 +268,8 @@ static double Disturbance(FieldFunction rate) {
 static void TestRatesSteerTheFluxesButAddNothing(void **state) {
   (void)state;
   assert_true(Disturbance(Holding) < Disturbance(NULL) / 20);
-  assert_true(Disturbance(Quenching) < 0.05);
+  // No cooling can take more than all of the pressure, so the wave is only weakened.
+  assert_true(Disturbance(Quenching) < Disturbance(NULL));
 }
 
 static void TestHydrostaticFormulasMatchTheirClosedForms(void **state) {

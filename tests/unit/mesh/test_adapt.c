@@ -71,7 +71,7 @@ static double InteriorError(DM dm, Vec vec, FieldFunction exact, double margin) 
       const PetscReal width = margin * (spec->upper[axis] - spec->lower[axis]) / spec->cells[axis];
       inside = inside && x[axis] > spec->lower[axis] + width && x[axis] < spec->upper[axis] - width;
     }
-    if (inside) error = PetscMax(error, fabs(values[n] - exact(0, x)));
+    if (inside) error = LargerError(error, fabs(values[n] - exact(0, x)));
   }
   assert_ok(VecRestoreArrayRead(vec, &values));
   MPI_Allreduce(MPI_IN_PLACE, &error, 1, MPI_DOUBLE, MPI_MAX, grid->comm);

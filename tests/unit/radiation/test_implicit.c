@@ -77,7 +77,7 @@ static PetscErrorCode CompareWithDifferences(SNES snes, PetscInt iteration, Pets
   assert_ok(VecNorm(v[1], NORM_INFINITY, &error));
   assert_ok(VecDestroyVecs(4, &v));
   comparison->checks++;
-  comparison->worst = fmax(comparison->worst, error / size);
+  comparison->worst = LargerError(comparison->worst, error / size);
   return 0;
 }
 

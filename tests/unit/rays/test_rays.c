@@ -164,9 +164,7 @@ static PetscReal CompareBoxes(Box part, Box whole, PetscReal extinction) {
     LocateCell(&part, cell, x);
     const PetscInt twin = CellAt(&whole, x);
     for (int m = 0; m < 6; m++) {
-      const PetscReal difference = fabs(ClosureOf(&part, cell, m) - ClosureOf(&whole, twin, m));
-      assert_true(isfinite(difference));
-      greatest = fmax(greatest, difference);
+      greatest = LargerError(greatest, fabs(ClosureOf(&part, cell, m) - ClosureOf(&whole, twin, m)));
     }
   }
   CloseBox(&part);
@@ -211,7 +209,8 @@ static void TestLoopsMatchRepeatedBox(void **state) {
   }
 }
 
-// As gas clears, light circles ever more often and mixes, until no direction stands out.
+// As gas clears, light circles ever more often and mixes, until no direction stands out. The bound is a hundredth of
+// the tensor's departure from I/3 at an extinction near 1.
 static void TestTransparentClosedBoxIsIsotropic(void **state) {
   (void)state;
   for (int i = 0; i < 2; i++) {
@@ -219,7 +218,7 @@ static void TestTransparentClosedBoxIsIsotropic(void **state) {
     OpenBox(&box);
     FillBox(&box, Lumps, 1e-8);
     TraceBox(&box, 0);
-    AssertIsotropic(&box, 0.02);
+    AssertIsotropic(&box, 1e-3);
     CloseBox(&box);
   }
 }
@@ -301,12 +300,12 @@ static void TestBeamsCrossUnchanged(void **state) {
     LocateCell(&box, cell, x);
     const PetscReal past_edge = x[1] + 0.5 - 0.75 * (x[0] + 0.5), slanted = past_edge > 0, falling = x[0] > 0 ? 3 : 0;
     if (fabs(past_edge) < 3. / 64 || slanted + falling == 0) continue;
-    assert_near(ClosureOf(&box, cell, VetchTensorIndex(0, 0)), 0.64 * slanted / (slanted + falling), 1e-5);
-    assert_near(ClosureOf(&box, cell, VetchTensorIndex(0, 1)), 0.48 * slanted / (slanted + falling), 1e-5);
-    assert_near(ClosureOf(&box, cell, VETCH_CLOSURE_RAY_ENERGY), slanted + falling, 1e-5);
-    assert_near(ClosureOf(&box, cell, VETCH_CLOSURE_RAY_DRIFT), 0.8 * slanted / (slanted + falling), 1e-5);
+    assert_near(ClosureOf(&box, cell, VetchTensorIndex(0, 0)), 0.64 * slanted / (slanted + falling), 1e-9);
+    assert_near(ClosureOf(&box, cell, VetchTensorIndex(0, 1)), 0.48 * slanted / (slanted + falling), 1e-9);
+    assert_near(ClosureOf(&box, cell, VETCH_CLOSURE_RAY_ENERGY), slanted + falling, 1e-9);
+    assert_near(ClosureOf(&box, cell, VETCH_CLOSURE_RAY_DRIFT), 0.8 * slanted / (slanted + falling), 1e-9);
     assert_near(ClosureOf(&box, cell, VETCH_CLOSURE_RAY_DRIFT + 1), (0.6 * slanted - falling) / (slanted + falling),
-                1e-5);
+                1e-9);
   }
   CloseBox(&box);
 }

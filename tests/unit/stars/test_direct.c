@@ -76,7 +76,8 @@ static void TestHeatingAndForceFollowTheInverseSquareLaw(void **state) {
     DM dm = UniformMesh(PETSC_COMM_WORLD, spec);
     if (i % 2) ReplaceMesh(&dm, AdaptAtRandom(dm, 1, 0.2, 0));
     Light light = Shine(dm, 0, Uniform, 1, &sources[i]);
-    assert_near(RelativeError(&light, VETCH_RATE_HEATING, &sources[i], PointHeating), 0, 0.015);
+    assert_near(RelativeError(&light, VETCH_RATE_HEATING, &sources[i], PointHeating), 0,
+                0.01);  // the manual gives 0.9%
     assert_near(RelativeError(&light, VETCH_RATE_FORCE + 1, &sources[i], PointForce), 0, 0.015);
     Release(&light);
   }

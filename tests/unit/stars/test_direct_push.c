@@ -67,6 +67,13 @@ static void AssertNoNetPush(Thrust thrust, double tolerance) {
 }
 
 // Cells are pushed along the rays, which miss their centres by a little, so the radial push is a few percent short.
+// docs/method/point-sources.md gives shares of at least 1, 0.97 and 0.95. A level jump by the star costs a little more.
+static const double least_share[] = {0, 0.99, 0.97, 0.94};
+
+static void AssertShareOfExactPush(double share, double least) {
+  if (!(share >= least && share <= 1 + with_splits)) fail_msg("the share is %g, but should be %g to 1", share, least);
+}
+
 static void TestPushIsRadialAtAnyPlaceAndOpacity(void **state) {
   (void)state;
   for (int seed = 0; seed < 90; seed++) {
@@ -79,7 +86,8 @@ static void TestPushIsRadialAtAnyPlaceAndOpacity(void **state) {
     const int    count = 1 + seed % 2;
     Light        light = Shine(dm, 0, Even, count, stars);
     const Thrust thrust = ThrustAbout(&light, stars);
-    assert_near(thrust.radial / (count * projection[dim]), 0.95, 0.051);
+    // The push is measured about the first star, so a cell between two sheets counts against the second.
+    AssertShareOfExactPush(thrust.radial / (count * projection[dim]), dim == 1 && count == 2 ? 0.9 : least_share[dim]);
     AssertNoNetPush(thrust, without_splits);
     Release(&light);
   }
@@ -115,7 +123,7 @@ static void TestPushCrossesPeriodicFacesAndLongCells(void **state) {
     cell_depth = pow(10, 1 + 5 * Draw(seed, 6));
     Light        light = Shine(UniformMesh(PETSC_COMM_WORLD, spec), 0, Even, 1, &star);
     const Thrust thrust = ThrustAbout(&light, &star);
-    assert_near(thrust.radial / projection[dim], 0.95, 0.051);
+    AssertShareOfExactPush(thrust.radial / projection[dim], least_share[dim]);
     AssertNoNetPush(thrust, without_splits);
     Release(&light);
   }
@@ -197,7 +205,7 @@ static void TestPushStaysInACloudSmallerThanTheCore(void **state) {
     cell_depth = pow(10, 1.5 + 4.5 * Draw(seed, 6));
     Light        light = Shine(UniformMesh(PETSC_COMM_WORLD, Box(dim)), 0, SmallCloud, 1, &star);
     const Thrust thrust = ThrustAbout(&light, &star);
-    assert_near(thrust.radial / projection[dim], 0.93, 0.071);
+    AssertShareOfExactPush(thrust.radial / projection[dim], 0.86);
     AssertNoNetPush(thrust, without_splits);
     Release(&light);
   }
@@ -217,7 +225,7 @@ static void TestPatchyGasGainsNoNetMomentum(void **state) {
     ReplaceMesh(&dm, AdaptAtRandom(dm, seed, 0.3, 0));
     Light        light = Shine(dm, 0, WalledPatches, 1, &star);
     const Thrust thrust = ThrustAbout(&light, &star);
-    assert_near(thrust.radial / projection[dim], 0.95, 0.051);
+    AssertShareOfExactPush(thrust.radial / projection[dim], least_share[dim]);
     AssertNoNetPush(thrust, with_splits);
     Release(&light);
   }
