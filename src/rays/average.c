@@ -23,11 +23,11 @@ static inline PetscReal EnergyOf(const PetscReal pressure[], PetscInt cells) {
 // A moment over the energy density, in isotropic light.
 static inline PetscReal IsotropicShare(int moment) { return moment < 3 ? 1. / 3 : 0; }
 
-PetscErrorCode VetchMeansCreate(const VetchGrid *grid, VetchOpenFaces open, bool averages, VetchMeans *means) {
+PetscErrorCode VetchMeansCreate(const VetchGrid *grid, VetchOpenFaces open_faces, bool averages, VetchMeans *means) {
   const size_t cells = VetchFieldOffset(grid, 1, grid->num_blocks, 0), gas_values = VETCH_LAST_GAS_FIELDS * cells;
 
   PetscFunctionBeginUser;
-  *means = (VetchMeans){.grid = grid, .open = open, .averages = averages};
+  *means = (VetchMeans){.grid = grid, .open_faces = open_faces, .averages = averages};
   if (!averages) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VetchRaysAllocate(gas_values * sizeof(PetscReal), &means->last_gas));
   PetscCall(VetchRaysAllocate(gas_values * sizeof(PetscReal), &means->before.last_gas));
@@ -74,9 +74,9 @@ void VetchMeansSetAside(VetchMeans *means, const PetscReal closure[]) {
       for (ptrdiff_t c = 0; c < cells; c++) old.anisotropy[m * cells + c] = (float)(share[c] - IsotropicShare(m));
     }
     for (int face = 0; face < 2 * grid->spec.dim; face++) {
-      const PetscReal *mean = VetchOpenFacesMeans(means->open, b, face);
+      const PetscReal *mean = VetchOpenFacesMeans(means->open_faces, b, face);
       if (mean)
-        memcpy(VetchOpenFacesOldMeans(means->open, b, face), mean,
+        memcpy(VetchOpenFacesOldMeans(means->open_faces, b, face), mean,
                sizeof *mean * VETCH_OUTGOING_FIELDS * VetchFaceCells(grid, face));
     }
   }
@@ -186,9 +186,9 @@ static void Normalize(ptrdiff_t cells, PetscReal closure[]) {
 
 static void BlendOutflow(const VetchMeans *means, PetscInt b, PetscReal weight) {
   for (int face = 0; face < 2 * means->grid->spec.dim; face++) {
-    const PetscReal *old = VetchOpenFacesOldMeans(means->open, b, face);
-    const PetscReal *now = VetchOpenFacesOutflow(means->open, b, face);
-    PetscReal       *mean = VetchOpenFacesMeans(means->open, b, face);
+    const PetscReal *old = VetchOpenFacesOldMeans(means->open_faces, b, face);
+    const PetscReal *now = VetchOpenFacesOutflow(means->open_faces, b, face);
+    PetscReal       *mean = VetchOpenFacesMeans(means->open_faces, b, face);
     for (int i = 0; mean && i < VETCH_OUTGOING_FIELDS * VetchFaceCells(means->grid, face); i++)
       mean[i] = Blend(old[i], now[i], weight);
   }
@@ -201,7 +201,7 @@ static void FillEscape(const VetchMeans *means, PetscInt b, PetscReal closure[])
 
   for (PetscInt i = 0; i < 3 * grid->block_cells; i++) escape[i] = isotropic_escape;
   for (int face = 0; face < 2 * grid->spec.dim; face++) {
-    const PetscReal *outgoing = VetchOpenFacesMeans(means->open, b, face);
+    const PetscReal *outgoing = VetchOpenFacesMeans(means->open_faces, b, face);
     if (!outgoing) continue;
     const PetscInt   cells = VetchFaceCells(grid, face);
     const PetscReal *flux = outgoing + VETCH_OUTGOING_FLUX * cells, *energy = outgoing + VETCH_OUTGOING_ENERGY * cells;
@@ -237,9 +237,9 @@ void VetchMeansRestore(VetchMeans *means, PetscReal closure[]) {
       for (ptrdiff_t c = 0; c < cells; c++) share[c] = IsotropicShare(m) + old.anisotropy[m * cells + c];
     }
     for (int face = 0; face < 2 * grid->spec.dim; face++) {
-      PetscReal *mean = VetchOpenFacesMeans(means->open, b, face);
+      PetscReal *mean = VetchOpenFacesMeans(means->open_faces, b, face);
       if (mean)
-        memcpy(mean, VetchOpenFacesOldMeans(means->open, b, face),
+        memcpy(mean, VetchOpenFacesOldMeans(means->open_faces, b, face),
                sizeof *mean * VETCH_OUTGOING_FIELDS * VetchFaceCells(grid, face));
     }
     FillEscape(means, b, block);

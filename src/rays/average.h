@@ -11,7 +11,7 @@ typedef enum { VETCH_LAST_GAS_EXTINCTION, VETCH_LAST_GAS_EMISSIVITY, VETCH_LAST_
 // Arrays are laid out as vectors, and are NULL if nothing is averaged.
 typedef struct {
   const VetchGrid *grid;
-  VetchOpenFaces   open;
+  VetchOpenFaces   open_faces;
   bool             averages;
   PetscReal        samples;   // how many traces the means hold
   PetscReal       *last_gas;  // VetchLastGasField, of the last of them
@@ -24,7 +24,7 @@ typedef struct {
 } VetchMeans;
 
 // Not collective.
-PETSC_INTERN PetscErrorCode VetchMeansCreate(const VetchGrid *grid, VetchOpenFaces open, bool averages,
+PETSC_INTERN PetscErrorCode VetchMeansCreate(const VetchGrid *grid, VetchOpenFaces open_faces, bool averages,
                                              VetchMeans *means);
 PETSC_INTERN void           VetchMeansDestroy(VetchMeans *means);
 

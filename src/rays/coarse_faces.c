@@ -21,7 +21,7 @@ typedef struct {
   PetscInt64 layer;
   int        index;        // among the pixels of all faces
   int        axis, at[3];  // its face, and its place on that; at[axis] is not used
-} Pixel;
+} FacePixel;
 
 // Where a pixel's segment began, as a weighted mean of pixels.
 typedef struct {
@@ -30,11 +30,11 @@ typedef struct {
 } Origin;
 
 struct _n_VetchCoarseFaces {
-  int     dim, pixels[3];
-  int     first[4];  // the index of each face's first pixel, and then the number of all
-  bool    has_walls;
-  Pixel  *order;    // sorted by layer
-  Origin *origins;  // in that order
+  int        dim, pixels[3];
+  int        first[4];  // the index of each face's first pixel, and then the number of all
+  bool       has_walls;
+  FacePixel *order;    // sorted by layer
+  Origin    *origins;  // in that order
   // By the pixels' indices
   VetchSegment *known;   // the light that has been traced back to its emission so far, and its share of the whole
   int          *region;  // a union-find forest: another pixel whose light mixes with this one's, or itself at a root
@@ -61,13 +61,13 @@ static int AxisOf(VetchCoarseFaces coarse, int index) {
 }
 
 static int ComparePixels(const void *left, const void *right) {
-  const Pixel *a = left, *b = right;
+  const FacePixel *a = left, *b = right;
   return a->layer != b->layer ? (a->layer > b->layer) - (a->layer < b->layer) : a->index - b->index;
 }
 
-static Pixel PixelOf(VetchCoarseFaces coarse, const PetscBool wrapped[3], int axis, int index) {
+static FacePixel PixelOf(VetchCoarseFaces coarse, const PetscBool wrapped[3], int axis, int index) {
   const int u = VetchTangent(axis, 0), v = VetchTangent(axis, 1);
-  Pixel     pixel = {.index = index, .axis = axis};
+  FacePixel pixel = {.index = index, .axis = axis};
   pixel.at[u] = (index - coarse->first[axis]) % coarse->pixels[u];
   pixel.at[v] = (index - coarse->first[axis]) / coarse->pixels[u];
   for (int a = 2; a >= 0; a--) {
@@ -134,7 +134,7 @@ static int WallOnWay(VetchCoarseFaces coarse, const VetchSegment segment[], int 
 
 // Follows the ray back from the far end of the pixel's axis to the first face whose light is unknown.
 static Origin OriginAcrossBox(VetchCoarseFaces coarse, const VetchCoarseRay *ray, const VetchSegment segment[],
-                              const Pixel *pixel) {
+                              const FacePixel *pixel) {
   PetscReal end[3], path = INFINITY, share[2], from[2], to[2];
   int       face_axis = pixel->axis, side[2][2];
 
@@ -169,7 +169,7 @@ static Origin OriginAcrossBox(VetchCoarseFaces coarse, const VetchCoarseRay *ray
 }
 
 // On an outflow face the light comes from the pixels upwind along it, or at its edge from a face whose light is given.
-static Origin OriginAlongFace(VetchCoarseFaces coarse, const VetchCoarseRay *ray, const Pixel *pixel) {
+static Origin OriginAlongFace(VetchCoarseFaces coarse, const VetchCoarseRay *ray, const FacePixel *pixel) {
   const PetscReal total = ray->rate[VetchTangent(pixel->axis, 0)] + ray->rate[VetchTangent(pixel->axis, 1)];
   Origin          origin = {{0}, {0}};
   for (int t = 0; t < 2; t++) {
@@ -250,8 +250,8 @@ static void FindRegions(VetchCoarseFaces coarse, int begin, int end, const Vetch
 static void CloseLayer(VetchCoarseFaces coarse, const VetchCoarseRay *ray, int begin, int end) {
   for (int p = begin; p < end; p++) coarse->region_sum[coarse->order[p].index] = (VetchSegment){0};
   for (int p = begin; p < end; p++) {
-    const Pixel  *pixel = &coarse->order[p];
-    VetchSegment *sum = &coarse->region_sum[RegionOf(coarse, pixel->index)];
+    const FacePixel *pixel = &coarse->order[p];
+    VetchSegment    *sum = &coarse->region_sum[RegionOf(coarse, pixel->index)];
     // The small second term gives some weight to a face that the ray runs along.
     const PetscReal flow =
         ray->rate[pixel->axis] + PETSC_SQRT_MACHINE_EPSILON * (ray->rate[0] + ray->rate[1] + ray->rate[2]);
@@ -269,7 +269,7 @@ static void CloseLayer(VetchCoarseFaces coarse, const VetchCoarseRay *ray, int b
 static void SolveLayer(VetchCoarseFaces coarse, const VetchCoarseRay *ray, int begin, int end,
                        const VetchSegment segment[], PetscReal upstream[]) {
   for (int p = begin; p < end; p++) {
-    const Pixel *pixel = &coarse->order[p];
+    const FacePixel *pixel = &coarse->order[p];
     if (VetchTransmitted(segment[pixel->index].absorbed) == 0) coarse->origins[p] = (Origin){{0}, {0}};
     else if (ray->kind[pixel->axis] == VETCH_COARSE_WRAPPED)
       coarse->origins[p] = OriginAcrossBox(coarse, ray, segment, pixel);

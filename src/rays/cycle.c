@@ -9,8 +9,7 @@
 
 #include "rays/rotation.h"
 
-// The most pairs of opposite directions in a cycle. The work grows as the square of this,
-// and finer sets gain little.
+// The most pairs of opposite directions in a cycle. The work grows as its square, and finer sets gain little.
 enum { MOST_PAIRS = 1024 };
 
 // These are chosen, and set how fast and how far the set evens out. No moment's exactness depends on them.

@@ -11,11 +11,11 @@ static const PetscReal just_outside = 0.499;
 
 // Starts each face cell as isotropic light with the brightness E, and leaves F / (c E) in the rows of beta, from which
 // ShapeFixedLight() finds both.
-static PetscErrorCode ReadFixedLight(VetchOpenFaces open, PetscReal t, PetscInt b, int face) {
-  const VetchGrid *grid = open->grid;
+static PetscErrorCode ReadFixedLight(VetchOpenFaces open_faces, PetscReal t, PetscInt b, int face) {
+  const VetchGrid *grid = open_faces->grid;
   const int        cells = VetchFaceCells(grid, face);
-  PetscReal       *brightness = VetchOpenFaceRow(open, b, face, FACE_BRIGHTNESS);
-  PetscReal       *beta = VetchOpenFaceRow(open, b, face, FACE_BETA), along[3];
+  PetscReal       *brightness = VetchOpenFaceRow(open_faces, b, face, FACE_BRIGHTNESS);
+  PetscReal       *beta = VetchOpenFaceRow(open_faces, b, face, FACE_BETA), along[3];
 
   PetscFunctionBeginUser;
   for (int c = 0, cell[3]; c < cells; c++) {
@@ -25,7 +25,7 @@ static PetscErrorCode ReadFixedLight(VetchOpenFaces open, PetscReal t, PetscInt 
     cell[face / 2] += face % 2 ? 1 : -1;
     VetchCellCenter(&grid->blocks[b], cell[0], cell[1], cell[2], point.x);
     point.x[face / 2] -= (face % 2 ? 1 : -1) * just_outside * grid->blocks[b].dx[face / 2];
-    PetscCall(open->boundaries->state(open->boundaries->ctx, &point, &state));
+    PetscCall(open_faces->boundaries->state(open_faces->boundaries->ctx, &point, &state));
     for (int axis = grid->spec.dim; axis < 3; axis++) state.rad_flux[axis] = 0;
     const PetscReal f = VetchReducedFlux(state.rad_energy, state.rad_flux, along);
     brightness[c] = fmax(state.rad_energy, 0);
@@ -41,12 +41,12 @@ typedef struct {
 } FaceCell;
 
 // Steps through the cells of fixed faces, from *face = 0 and *c = -1. Returns false after the last.
-static bool NextFixedCell(VetchOpenFaces open, PetscInt *face, int *c, FaceCell *cell) {
-  for (; *face < 6 * open->grid->num_blocks; ++*face, *c = -1) {
-    if (!open->faces[*face] || open->boundaries->type[*face % 6] != VETCH_BC_FIXED) continue;
+static bool NextFixedCell(VetchOpenFaces open_faces, PetscInt *face, int *c, FaceCell *cell) {
+  for (; *face < 6 * open_faces->grid->num_blocks; ++*face, *c = -1) {
+    if (!open_faces->faces[*face] || open_faces->boundaries->type[*face % 6] != VETCH_BC_FIXED) continue;
     ++*c;
-    cell->stride = VetchFaceCells(open->grid, (int)(*face % 6));
-    cell->field = open->faces[*face] + *c;
+    cell->stride = VetchFaceCells(open_faces->grid, (int)(*face % 6));
+    cell->field = open_faces->faces[*face] + *c;
     if (*c < cell->stride) return true;
   }
   return false;
@@ -70,12 +70,12 @@ static const PetscReal least_beam_flux = 0.98;
 // integer.
 enum { KEY_BITS = 21, KEY_ONE = (1 << (KEY_BITS - 1)) - 1 };
 
-static int64_t LeastBeamKeyAbove(VetchOpenFaces open, int64_t previous) {
+static int64_t LeastBeamKeyAbove(VetchOpenFaces open_faces, int64_t previous) {
   int64_t   least = INT64_MAX;
   PetscReal along[3];
   FaceCell  cell;
   PetscInt  face = 0;
-  for (int c = -1; NextFixedCell(open, &face, &c, &cell);) {
+  for (int c = -1; NextFixedCell(open_faces, &face, &c, &cell);) {
     if (ReducedFlux(cell, along) < least_beam_flux) continue;
     int64_t key = 0;
     for (int axis = 0; axis < 3; axis++) key |= (int64_t)(lround(along[axis] * KEY_ONE) + KEY_ONE) << axis * KEY_BITS;
@@ -85,11 +85,11 @@ static int64_t LeastBeamKeyAbove(VetchOpenFaces open, int64_t previous) {
 }
 
 // Gives each beam a direction of its own, unless there are too many, as when light fans out from a distant star.
-static PetscErrorCode AddBeams(VetchOpenFaces open, VetchAngles *angles) {
+static PetscErrorCode AddBeams(VetchOpenFaces open_faces, VetchAngles *angles) {
   PetscFunctionBeginUser;
   for (int64_t key = -1;;) {
-    key = LeastBeamKeyAbove(open, key);
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &key, 1, MPI_INT64_T, MPI_MIN, open->grid->comm));
+    key = LeastBeamKeyAbove(open_faces, key);
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &key, 1, MPI_INT64_T, MPI_MIN, open_faces->grid->comm));
     if (key == INT64_MAX) PetscFunctionReturn(PETSC_SUCCESS);
     if (angles->count == angles->num_regular + VETCH_MAX_BEAMS) break;
     PetscReal n[3];
@@ -138,20 +138,20 @@ static void ShapeFixedLight(const VetchAngles *angles, FaceCell cell) {
   }
 }
 
-PetscErrorCode VetchFixedLightPrepare(VetchOpenFaces open, VetchAngles *angles, PetscReal t) {
+PetscErrorCode VetchFixedLightPrepare(VetchOpenFaces open_faces, VetchAngles *angles, PetscReal t) {
   int      any = 0;
   FaceCell cell;
   PetscInt face = 0;
 
   PetscFunctionBeginUser;
-  for (int f = 0; f < 2 * angles->dim; f++) any |= open->boundaries->type[f] == VETCH_BC_FIXED;
+  for (int f = 0; f < 2 * angles->dim; f++) any |= open_faces->boundaries->type[f] == VETCH_BC_FIXED;
   if (!any) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt f = 0; f < 6 * open->grid->num_blocks; f++) {
-    if (open->faces[f] && open->boundaries->type[f % 6] == VETCH_BC_FIXED)
-      PetscCall(ReadFixedLight(open, t, f / 6, (int)(f % 6)));
+  for (PetscInt f = 0; f < 6 * open_faces->grid->num_blocks; f++) {
+    if (open_faces->faces[f] && open_faces->boundaries->type[f % 6] == VETCH_BC_FIXED)
+      PetscCall(ReadFixedLight(open_faces, t, f / 6, (int)(f % 6)));
   }
-  PetscCall(AddBeams(open, angles));
-  for (int c = -1; NextFixedCell(open, &face, &c, &cell);) ShapeFixedLight(angles, cell);
+  PetscCall(AddBeams(open_faces, angles));
+  for (int c = -1; NextFixedCell(open_faces, &face, &c, &cell);) ShapeFixedLight(angles, cell);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -15,7 +15,7 @@ static const float wall_depth = 10;
 
 struct _n_VetchRayInflow {
   const VetchMedium *medium;
-  VetchOpenFaces     open;
+  VetchOpenFaces     open_faces;
   VetchSweep         sweep;
   VetchFolding       folding;
   PetscBool          wrapped[3];
@@ -86,7 +86,7 @@ static PetscErrorCode CreateCoarseFaces(VetchRayInflow inflow) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchRayInflowCreate(const VetchMedium *medium, VetchOpenFaces open, VetchSweep sweep,
+PetscErrorCode VetchRayInflowCreate(const VetchMedium *medium, VetchOpenFaces open_faces, VetchSweep sweep,
                                     VetchRayInflow *result) {
   const int      dim = medium->grid->spec.dim;
   bool           unknown = false;
@@ -94,7 +94,7 @@ PetscErrorCode VetchRayInflowCreate(const VetchMedium *medium, VetchOpenFaces op
 
   PetscFunctionBeginUser;
   PetscCall(PetscNew(&inflow));
-  *inflow = (struct _n_VetchRayInflow){.medium = medium, .open = open, .sweep = sweep};
+  *inflow = (struct _n_VetchRayInflow){.medium = medium, .open_faces = open_faces, .sweep = sweep};
   inflow->folding = VetchFoldingOf(dim, medium->boundaries);
   for (int face = 0; face < 2 * dim; face++) {
     inflow->wrapped[face / 2] = Wraps(medium->boundaries, face / 2);
@@ -159,7 +159,7 @@ static void EnterPreliminary(void *ctx, VetchEdgeBundle edge, PetscReal buffer[]
   const VetchRayInflow inflow = ctx;
   const size_t         length = ChannelLength(inflow, edge);
   const int            given = KindOf(inflow, edge.face) == VETCH_COARSE_GIVEN;
-  if (given) VetchOpenFacesFillInflow(inflow->open, edge, buffer);
+  if (given) VetchOpenFacesFillInflow(inflow->open_faces, edge, buffer);
   else memset(buffer, 0, length * sizeof *buffer);
   for (size_t i = 0; i < length; i++) buffer[length + i] = given;
 }
@@ -315,7 +315,7 @@ PetscErrorCode VetchRayInflowSolve(VetchRayInflow inflow, const VetchBatch *batc
 
 void VetchRayInflowFill(VetchRayInflow inflow, VetchEdgeBundle edge, PetscReal buffer[]) {
   if (KindOf(inflow, edge.face) == VETCH_COARSE_GIVEN) {
-    VetchOpenFacesFillInflow(inflow->open, edge, buffer);
+    VetchOpenFacesFillInflow(inflow->open_faces, edge, buffer);
     return;
   }
   const int        cells = VetchFaceCells(inflow->medium->grid, edge.face);

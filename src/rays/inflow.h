@@ -10,7 +10,7 @@ typedef struct _n_VetchRayInflow *VetchRayInflow;
 // The channels that a sweep's buffers need for these boundaries.
 PETSC_INTERN int VetchRayInflowChannels(int dim, const VetchBoundaries *boundaries);
 // Not collective. The medium, the open faces and the sweep must outlive the inflow.
-PETSC_INTERN PetscErrorCode VetchRayInflowCreate(const VetchMedium *medium, VetchOpenFaces open, VetchSweep sweep,
+PETSC_INTERN PetscErrorCode VetchRayInflowCreate(const VetchMedium *medium, VetchOpenFaces open_faces, VetchSweep sweep,
                                                  VetchRayInflow *inflow);
 // Collective. Call for each batch, before its rays are traced.
 PETSC_INTERN PetscErrorCode VetchRayInflowSolve(VetchRayInflow inflow, const VetchBatch *batch);

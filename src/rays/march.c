@@ -35,10 +35,13 @@ struct _n_VetchMarcher {
   PathCoefficients    path[VETCH_OCTANT_RAYS];    // of one slab
   VetchSkinCorrection skin[VETCH_OCTANT_RAYS];    // of all the block's skin cells
   PetscReal          *centre[VETCH_OCTANT_RAYS];  // the intensities at the cell centres
-  PetscReal          *shifted;    // one ray's plane after its move along u, with a spare row at either end
-  PetscReal          *intensity;  // at the cell centres, for each ray of a bundle, in the block's own order
-  size_t ray_stride;              // within that: an odd number of cache lines, so that the rays do not share cache sets
-  void  *memory;                  // holds all these arrays
+  // One ray's plane after its move along u, with a spare row at either end
+  PetscReal *shifted;
+  // The intensities at the cell centres for each ray of a bundle, in the block's own order. The rays lie an odd number
+  // of cache lines apart, so that they do not share cache sets.
+  PetscReal *intensity;
+  size_t     ray_stride;
+  void      *memory;  // holds all these arrays
 };
 
 // Hands out the next piece of an allocation, in whole cache lines. With a NULL base it only measures.
@@ -145,17 +148,19 @@ typedef struct {
   PetscReal       *centre;
 } PlaneCells;
 
-// Moves a share of each ray one row along v, and carries it through its cell. In this form, uniform light
-// in equilibrium stays so and none turns negative, however the coefficients were rounded.
+// Moves a share of each ray one row along v, and carries it through its cell. In this form, uniform light in
+// equilibrium stays so and none turns negative, however the coefficients were rounded.
 VETCH_INLINE void CrossPlane(int cells, PetscReal share, const PetscReal *restrict shifted, int upwind,
                              bool unit_source, PlaneCells gas, PetscReal *restrict plane) {
-#pragma omp       simd
+  const PathCoefficients path = gas.path;
+
+#pragma omp simd
   for (int c = 0; c < cells; c++) {
-          const PetscReal S = unit_source ? 1 : gas.source[c], absorbed = gas.path.absorbed[c];
-          const PetscReal in = (1 - share) * shifted[c] + share * shifted[c + upwind];
-          const PetscReal middle = in * (1 - absorbed) + S * (unit_source ? absorbed : gas.path.emitted_in[c]);
-          if (!unit_source) gas.centre[c] = middle;
-    plane[c] = middle * (1 - absorbed) + S * (unit_source ? absorbed : gas.path.emitted_out[c]);
+    const PetscReal S = unit_source ? 1 : gas.source[c], absorbed = path.absorbed[c];
+    const PetscReal in = (1 - share) * shifted[c] + share * shifted[c + upwind];
+    const PetscReal middle = in * (1 - absorbed) + S * (unit_source ? absorbed : path.emitted_in[c]);
+    if (!unit_source) gas.centre[c] = middle;
+    plane[c] = middle * (1 - absorbed) + S * (unit_source ? absorbed : path.emitted_out[c]);
   }
 }
 

@@ -11,7 +11,7 @@ static PetscReal *KeptField(const VetchMeans *means, PetscInt field, PetscInt b)
 
 // Where a block's field is kept on a face, or NULL if not on that one.
 static PetscReal *FaceField(const VetchMeans *means, PetscInt field, PetscInt b, int face) {
-  PetscReal     *mean = VetchOpenFacesMeans(means->open, b, face);
+  PetscReal     *mean = VetchOpenFacesMeans(means->open_faces, b, face);
   const PetscInt cells = VetchFaceCells(means->grid, face);
   if (mean && field == VETCH_RAYS_ESCAPE_FLUX + face / 2) return mean + VETCH_OUTGOING_FLUX * cells;
   if (mean && field == VETCH_RAYS_ESCAPE_ENERGY + face / 2) return mean + VETCH_OUTGOING_ENERGY * cells;

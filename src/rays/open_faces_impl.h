@@ -27,13 +27,13 @@ struct _n_VetchOpenFaces {
 };
 
 // One row of a block's face, or NULL unless the face is open.
-static inline PetscReal *VetchOpenFaceRow(VetchOpenFaces open, PetscInt block, int face, int row) {
-  PetscReal *values = open->faces[6 * block + face];
-  return values ? values + row * VetchFaceCells(open->grid, face) : NULL;
+static inline PetscReal *VetchOpenFaceRow(VetchOpenFaces open_faces, PetscInt block, int face, int row) {
+  PetscReal *values = open_faces->faces[6 * block + face];
+  return values ? values + row * VetchFaceCells(open_faces->grid, face) : NULL;
 }
 
 // Collective. Sets the light beyond fixed faces, and adds the directions of its beams.
-PETSC_INTERN PetscErrorCode VetchFixedLightPrepare(VetchOpenFaces open, VetchAngles *angles, PetscReal t);
+PETSC_INTERN PetscErrorCode VetchFixedLightPrepare(VetchOpenFaces open_faces, VetchAngles *angles, PetscReal t);
 // That light along one direction, from the values of a face.
 PETSC_INTERN void VetchFixedLightFill(PetscReal values[], int cells, const PetscReal n[3], PetscReal light[]);
 

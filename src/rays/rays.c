@@ -21,7 +21,7 @@ PetscErrorCode VetchRaysCreate(MPI_Comm comm, const VetchRaysSettings *settings,
 static PetscErrorCode ReleaseMesh(VetchRays rays) {
   PetscFunctionBeginUser;
   PetscCall(VetchRayInflowDestroy(&rays->inflow));
-  PetscCall(VetchOpenFacesDestroy(&rays->open));
+  PetscCall(VetchOpenFacesDestroy(&rays->open_faces));
   PetscCall(VetchSweepDestroy(&rays->sweep));
   PetscCall(VetchSkinSearchDestroy(&rays->search));
   PetscCall(VetchMediumDestroy(&rays->medium));
@@ -47,9 +47,9 @@ PetscErrorCode VetchRaysSetMesh(VetchRays rays, DM dm) {
     PetscCall(VetchAnglesCreate(dim, rays->settings.angles, rays->settings.average, symmetric, rays->folding.mirrored,
                                 &rays->angles));
   PetscCall(VetchSweepCreate(&rays->medium, VetchRayInflowChannels(dim, boundaries), &rays->sweep));
-  PetscCall(VetchOpenFacesCreate(grid, boundaries, &rays->open));
-  PetscCall(VetchRayInflowCreate(&rays->medium, rays->open, rays->sweep, &rays->inflow));
-  PetscCall(VetchMeansCreate(grid, rays->open, VetchRaysAverage(dim, rays->settings.average), &rays->means));
+  PetscCall(VetchOpenFacesCreate(grid, boundaries, &rays->open_faces));
+  PetscCall(VetchRayInflowCreate(&rays->medium, rays->open_faces, rays->sweep, &rays->inflow));
+  PetscCall(VetchMeansCreate(grid, rays->open_faces, VetchRaysAverage(dim, rays->settings.average), &rays->means));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,7 +95,7 @@ PetscErrorCode VetchRaysLoad(VetchRays rays, const VetchRaysMedium *medium) {
   PetscCall(VecGetArrayRead(medium->emissivity, &emissivity));
   if (medium->radiation) PetscCall(VecGetArrayRead(medium->radiation, &radiation));
   PetscCall(VetchMediumFill(&rays->medium, extinction, emissivity));
-  PetscCall(VetchOpenFacesPrepare(rays->open, &rays->angles, medium->t, radiation));
+  PetscCall(VetchOpenFacesPrepare(rays->open_faces, &rays->angles, medium->t, radiation));
   if (medium->radiation) PetscCall(VecRestoreArrayRead(medium->radiation, &radiation));
   PetscCall(VecRestoreArrayRead(medium->emissivity, &emissivity));
   PetscCall(VecRestoreArrayRead(medium->extinction, &extinction));
@@ -154,7 +154,7 @@ static void Enter(void *rays, VetchEdgeBundle edge, PetscReal buffer[]) {
 }
 
 static void Leave(void *rays, VetchEdgeBundle edge, const PetscReal buffer[]) {
-  VetchOpenFacesAddOutflow(((VetchRays)rays)->open, edge, buffer);
+  VetchOpenFacesAddOutflow(((VetchRays)rays)->open_faces, edge, buffer);
 }
 
 // Leaves the moments of this trace alone in the closure, not yet divided by the energy density.

@@ -14,7 +14,7 @@ struct _n_VetchRays {
   VetchMedium       medium;
   VetchSkinSearch   search;
   VetchSweep        sweep;
-  VetchOpenFaces    open;
+  VetchOpenFaces    open_faces;
   VetchRayInflow    inflow;
   VetchMeans        means;
   DM                dm;  // held so that its grid outlives the parts
