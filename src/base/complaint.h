@@ -5,6 +5,7 @@
 
 #include <stdbool.h>
 
+#include "base/spelling.h"
 #include "compat.h"
 
 typedef struct {
@@ -21,16 +22,5 @@ PETSC_INTERN void VetchComplaintAdd(VetchComplaint *list, const char format[], .
 
 // Collective. If any rank is not ok, gives all ranks the complaint of the lowest such rank and returns false.
 PETSC_INTERN bool VetchComplaintShare(MPI_Comm comm, bool ok, VetchComplaint *why);
-
-// The search for the valid name that a misspelt one stands for. Start with {.typed = name}.
-typedef struct {
-  const char *typed;
-  const char *nearest;   // NULL until a name is offered
-  int         distance;  // characters to add, drop, change or swap, with letter case ignored
-} VetchSpelling;
-
-PETSC_INTERN void VetchSpellingOffer(VetchSpelling *spelling, const char valid[]);
-// Whether the nearest name is close enough to be a slip of the fingers.
-PETSC_INTERN bool VetchSpellingIsSlip(const VetchSpelling *spelling);
 
 #endif

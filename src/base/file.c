@@ -1,3 +1,4 @@
+// Folders, files that appear only once they are whole, and text that all ranks write in turn.
 #define _GNU_SOURCE  // for fallocate(), which unlike posix_fallocate() never falls back on writing the whole file
 #include "base/file.h"
 

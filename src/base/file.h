@@ -1,4 +1,4 @@
-// Writing files so that all ranks agree on a failure, and a reader never sees half a file. Every call is collective
+// Writes files so that all ranks agree on a failure, and a reader never sees half a file. Every call is collective
 // unless marked.
 #ifndef VETCH_BASE_FILE_H
 #define VETCH_BASE_FILE_H

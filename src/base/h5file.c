@@ -1,3 +1,4 @@
+// Opens HDF5 files on all ranks, and reads and writes their attributes and rows.
 #include "base/h5file.h"
 
 #include <errno.h>

@@ -1,4 +1,4 @@
-// An HDF5 file that the ranks open together, and the few kinds of object that snapshots hold.
+// An HDF5 file that the ranks open together, with its attributes, datasets and tables.
 //
 // A failure is noted in the file and the calls go on, so that no rank leaves the others waiting in a collective call.
 // Ranks move their own rows independently: those are long and contiguous, and MPI-IO's collective writes can lose

@@ -1,3 +1,4 @@
+// A record's entries as HDF5 tables of names and values, in the form that FLASH uses.
 #include "base/h5file.h"
 
 enum { FLASH_TEXT_SIZE = 80 };

@@ -1,3 +1,4 @@
+// Prints exact numbers, and escapes text for JSON, CSV and XML.
 #include "base/quote.h"
 
 void VetchPrintReal(FILE *stream, PetscReal value) {

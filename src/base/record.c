@@ -1,3 +1,4 @@
+// Sets and finds the entries of a record. Records are short, so the search is linear.
 #include "base/record.h"
 
 const VetchEntry *VetchRecordFind(const VetchRecord *record, const char name[]) {

@@ -1,3 +1,4 @@
+// Decodes text files, replaces look-alike characters, and reads decimal numbers.
 #include "base/text.h"
 
 #include <ctype.h>
@@ -21,7 +22,7 @@ static const char *DetectEncoding(const char bytes[], size_t size) {
   for (size_t place = 0; place < 4; place++) {
     size_t count = 0;
     for (size_t i = place; i < sample; i += 4) count += !bytes[i];
-    zero[place] = 8 * count > sample;
+    zero[place] = 2 * count > sample / 4;  // more than half of the bytes at this place in a group of four
   }
   if (zero[1] && zero[2] && zero[0] != zero[3]) return zero[3] ? "UTF-32LE" : "UTF-32BE";
   if (zero[0] != zero[1]) return zero[1] ? "UTF-16LE" : "UTF-16BE";
@@ -94,9 +95,13 @@ bool VetchTextDecode(const char bytes[], size_t size, char **text, VetchComplain
   if (!ok && !strcmp(encoding, "UTF-8"))
     ok = Convert("WINDOWS-1252", bytes, size, decoded, &length) || Convert("ISO-8859-1", bytes, size, decoded, &length);
   ok = ok ? CleanUp(decoded, length, why) : VetchComplain(why, "is not text, or is damaged %s", encoding);
-  if (ok) BlankFences(*text = decoded);
-  else free(decoded);
-  return ok;
+  if (!ok) {
+    free(decoded);
+    return false;
+  }
+  BlankFences(decoded);
+  *text = decoded;
+  return true;
 }
 
 // Reads to the end rather than by size, so that pipes work. The caller frees *bytes, also on failure.
@@ -155,7 +160,10 @@ char VetchTextPlainCharacter(const char text[], int *length) {
   if (*byte < 0x80) return *text;
   if (*byte == 0xEF && (byte[1] & 0xFE) == 0xBC && (byte[2] & 0xC0) == 0x80) {  // U+FF01 to U+FF5E: full-width ASCII
     const int plain = ' ' + 64 * (byte[1] & 1) + (byte[2] & 0x3F);
-    if (plain > ' ' && plain <= '~') return *length = 3, (char)plain;
+    if (plain > ' ' && plain <= '~') {
+      *length = 3;
+      return (char)plain;
+    }
   }
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(lookalikes); i++) {
     const size_t bytes = strlen(lookalikes[i].fancy);

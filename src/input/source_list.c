@@ -1,3 +1,4 @@
+// Reads the table of -sources_file.
 #include "input/source_list.h"
 
 #include "input/tables/table.h"

@@ -182,7 +182,7 @@ PetscErrorCode VetchOptionsCheckSolverValues(VetchOptions options) {
 
 // ---- Names ----
 
-enum { SLIP = 2 };  // edits
+enum { SLIP = 2 };  // the most edits that count as a typing error
 
 typedef struct {
   char name[PETSC_MAX_OPTION_NAME];
@@ -227,8 +227,9 @@ PetscErrorCode VetchOptionsCheckName(VetchOptions options, const char name[], bo
   const Suggestion suggestion = Suggest(options, name);
   const bool       for_solver = IsForSolver(name + 1);
   const bool       slip = suggestion.distance <= SLIP;
-  const bool       alike = 2 * suggestion.distance < (int)strlen(name) && !strncasecmp(name, suggestion.name, 4);
-  const bool       helpful = (slip && strlen(name) > 5) || suggestion.distance == 1 || alike || suggestion.is_part;
+  // A suggestion is made only if it is likely to help. Between short names, two edits can be a different word.
+  const bool alike = 2 * suggestion.distance < (int)strlen(name) && !strncasecmp(name, suggestion.name, 4);
+  const bool helpful = (slip && strlen(name) > 5) || suggestion.distance == 1 || alike || suggestion.is_part;
   if (!solved && !slip && MayBeReadLate(name + 1)) PetscFunctionReturn(PETSC_SUCCESS);
   SETERRQ(options->comm, PETSC_ERR_USER_INPUT, "%s is not an option%s; %s%s", name,
           for_solver && !slip ? " of the solvers in use" : "",

@@ -1,3 +1,4 @@
+// Gathers the options of a command line: includes its files, applies its prefixes and resolves its paths.
 #include "options/command_line.h"
 
 #include <strings.h>

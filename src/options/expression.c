@@ -1,5 +1,5 @@
-// muparser does the arithmetic. A scan comes first, which respells what it would reject (1d-3, **, PI) and refuses
-// what it would take silently in a sense that nobody means (1,5 and x=3 and 0<y<1).
+// Compiles and evaluates formulas. muparser does the arithmetic. A scan comes first, which respells what it would
+// reject (1d-3, **, PI) and refuses what it would take silently in a sense that nobody means (1,5 and x=3 and 0<y<1).
 #include "options/expression.h"
 
 #include <ctype.h>
@@ -7,6 +7,7 @@
 #include <muParserDLL.h>
 #include <strings.h>
 
+#include "base/random.h"
 #include "base/text.h"
 
 enum { X, Y, Z, RADIUS, NOISE, TIME, DENSITY, TEMPERATURE, NUM_VARIABLES };
@@ -221,14 +222,6 @@ bool VetchExpressionParseConstant(const char text[], PetscReal *value, VetchComp
   return true;
 }
 
-// One round of SplitMix64 (Steele, Lea and Flood 2014).
-static uint64_t Scramble(uint64_t bits) {
-  bits += 0x9E3779B97F4A7C15u;
-  bits = (bits ^ bits >> 30) * 0xBF58476D1CE4E5B9u;
-  bits = (bits ^ bits >> 27) * 0x94D049BB133111EBu;
-  return bits ^ bits >> 31;
-}
-
 // The position is rounded to 32 bits of its largest component, so that the last digits of a cell's centre, which
 // depend on the size of its block, do not matter. The odd factor keeps round numbers away from where the exponent
 // changes.
@@ -236,8 +229,8 @@ static double Noise(uint64_t seed, const PetscReal x[3]) {
   const double odd = 1.0123456789, largest = odd * fmax(fabs(x[0]), fmax(fabs(x[1]), fabs(x[2])));
   int          exponent;
   frexp(largest, &exponent);
-  uint64_t bits = Scramble(Scramble(seed) + (uint64_t)exponent);
-  for (int axis = 0; axis < 3; axis++) bits = Scramble(bits + (uint64_t)llround(ldexp(x[axis], 32 - exponent)));
+  uint64_t bits = VetchSplitMix(VetchSplitMix(seed) + (uint64_t)exponent);
+  for (int axis = 0; axis < 3; axis++) bits = VetchSplitMix(bits + (uint64_t)llround(ldexp(x[axis], 32 - exponent)));
   return ldexp((double)(bits >> 11), -52) - 1;
 }
 

@@ -1,3 +1,4 @@
+// Searches the data folders for presets and example problems.
 #include "options/installed.h"
 
 #include <sys/stat.h>

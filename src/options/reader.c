@@ -1,3 +1,4 @@
+// Reads single options as numbers, lists, choices, text or formulas, and lists them under -help.
 #include <strings.h>
 
 #include "base/text.h"
@@ -82,7 +83,10 @@ static bool Split(const char text[], int capacity, Entries *entries, VetchCompla
   VetchTextMakePlain(memcpy(entries->storage, text, strlen(text) + 1));
   RespellSemicolons(entries->storage);
   char *start = VetchTextTrim(entries->storage), *end = start + strlen(start);
-  if (*start == '[' && end[-1] == ']') start++, *--end = '\0';
+  if (*start == '[' && end[-1] == ']') {
+    start++;
+    *--end = '\0';
+  }
   entries->count = 0;
   int depth = 0;
   for (char *at = start; at <= end; at++) {

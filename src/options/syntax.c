@@ -1,3 +1,4 @@
+// Finds options in arguments, and in lines of PETSc's format. YAML is in yaml_file.c.
 #include "options/syntax.h"
 
 #include <ctype.h>
@@ -8,7 +9,7 @@
 
 typedef struct {
   char text[VETCH_MAX_OPTION_NAME + 1];
-} Name;
+} OptionName;
 
 bool VetchOptionNamesInput(const char name[]) {
   const char *last_word = strrchr(name, '_');
@@ -53,7 +54,7 @@ static char *FindEnd(char *at) {
 
 // Reads -name, --name or -name= and the blanks after it. Returns where the value would start, or NULL if this is no
 // name.
-static char *ReadName(char *at, Name *name) {
+static char *ReadName(char *at, OptionName *name) {
   if (Peek(at) != '-') return NULL;
   at += Width(at);
   if (Peek(at) == '-') at += Width(at);
@@ -70,7 +71,7 @@ static char *ReadName(char *at, Name *name) {
 
 // Where a value could stand, -x, -pi and -inf are values.
 static bool StartsNextOption(char *at) {
-  Name name;
+  OptionName name;
   if (!ReadName(at, &name)) return false;
   if (!strcmp(name.text, "-inf") || !strcmp(name.text, "-nan")) return false;
   snprintf(name.text, sizeof name.text, "%.*s", (int)strcspn(at, " \t=#"), at);
@@ -82,7 +83,8 @@ static bool StartsNextOption(char *at) {
 }
 
 // Passes on the value from `start` to `end`, leaving the text as it was.
-static bool Deliver(VetchOptionSink sink, const Name *name, const char *start, const char *end, VetchComplaint *why) {
+static bool Deliver(VetchOptionSink sink, const OptionName *name, const char *start, const char *end,
+                    VetchComplaint *why) {
   if (end <= start) return sink.take(sink.ctx, name->text, NULL, why);
   char      *value = strndup(start, (size_t)(end - start));
   const bool ok = value ? sink.take(sink.ctx, name->text, value, why) : VetchComplain(why, "memory ran out");
@@ -101,7 +103,7 @@ static char *FindClosingQuote(char *at) {
 // ---- Arguments ----
 
 // Quotes that a shell left, such as curly ones, are dropped.
-static bool DeliverArgument(VetchOptionSink sink, const Name *name, char *value, VetchComplaint *why) {
+static bool DeliverArgument(VetchOptionSink sink, const OptionName *name, char *value, VetchComplaint *why) {
   value = SkipBlanks(value);
   char *end = FindEnd(value), *closing = IsQuote(value) ? FindClosingQuote(value) : NULL;
   if (closing && closing + Width(closing) == end) return Deliver(sink, name, value + Width(value), closing, why);
@@ -109,12 +111,12 @@ static bool DeliverArgument(VetchOptionSink sink, const Name *name, char *value,
 }
 
 bool VetchOptionParseArguments(int count, char *const arguments[], VetchOptionSink sink, VetchComplaint *why) {
-  Name name = {""};
+  OptionName name = {""};
   for (int i = 0; i < count; i++) {
     char *argument = SkipBlanks(arguments[i]);
     if (!*argument) continue;
-    Name  next;
-    char *value = ReadName(argument, &next);
+    OptionName next;
+    char      *value = ReadName(argument, &next);
     if (!value && !*name.text)
       return VetchComplain(why, "\"%.200s\" is not an option; a file of options is given as -options_file FILE",
                            argument);
@@ -154,8 +156,8 @@ static char *FindValueEnd(char *at, bool path) {
 
 static bool ParseLine(char *at, VetchOptionSink sink, VetchComplaint *why) {
   while (!IsCommentLine(at = SkipBlanks(at))) {
-    Name  name;
-    char *value = ReadName(at, &name);
+    OptionName name;
+    char      *value = ReadName(at, &name);
     if (!value)
       return VetchComplain(why, "\"%.200s\" is not an option; write -name value, and start a comment with #", at);
     char *end = at = FindValueEnd(value, VetchOptionNamesPath(name.text));
@@ -174,7 +176,7 @@ static bool IsTitle(char *line) {
   if (Peek(line) == '-') return false;
   int words = 0;
   for (char *at = line; *at; at = SkipBlanks(at), words++) {
-    Name name;
+    OptionName name;
     if (ReadName(at, &name)) return false;
     while (*at && !IsBlank(at)) at += Width(at);
   }
@@ -205,8 +207,8 @@ bool VetchOptionParseLines(char text[], VetchOptionSink sink, VetchComplaint *wh
 bool VetchOptionTextIsYaml(const char text[]) {
   bool has_key = false;
   for (const char *line = text; *line; line += strcspn(line, "\n")) {
-    Name  name;
-    char *start = SkipBlanks((char *)line);
+    OptionName name;
+    char      *start = SkipBlanks((char *)line);
     line = start;
     if (ReadName(start, &name)) return false;
     while (VetchOptionNameCharacter(*line)) line++;

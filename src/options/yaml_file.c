@@ -105,7 +105,9 @@ static bool WalkDocuments(yaml_parser_t *parser, const char advice[], VetchOptio
 
 // ---- Forms that people write and YAML forbids ----
 
-// A first line of prose. It has no colon, so it cannot be a setting.
+enum { TAB_WIDTH = 8 };
+
+// Makes a comment of a first line of prose. It has no colon, so it cannot be a setting.
 static void DropTitle(char text[]) {
   text += strspn(text, " \t\n");
   const size_t length = strcspn(text, "\n");
@@ -113,7 +115,7 @@ static void DropTitle(char text[]) {
 }
 
 // The value of a line such as `density: x < 0 ? 1 : 2`, or NULL.
-static const char *FindBareChoice(const char line[], size_t *length) {
+static const char *FindUnquotedConditional(const char line[], size_t *length) {
   const char *value = line;
   while (VetchOptionNameCharacter(*value)) value++;
   if (value == line || *value++ != ':') return NULL;
@@ -127,17 +129,20 @@ static const char *FindBareChoice(const char line[], size_t *length) {
 }
 
 // Copies the text with tabs as blanks, and with quotes around bare formulas of the form a ? b : c. In the indentation
-// a tab reaches the next multiple of 8 columns. `out` has room for 8 bytes per byte.
-static void Mend(const char *in, char *out) {
+// a tab reaches the next tab stop. `out` has room for TAB_WIDTH bytes per byte.
+static void Normalize(const char *in, char *out) {
   while (*in) {
-    for (int column = 0; *in == ' ' || *in == '\t'; in++) do
-        *out++ = ' ';
-      while (++column % 8 && *in == '\t');
+    for (int column = 0; *in == ' ' || *in == '\t'; in++) {
+      const int blanks = *in == '\t' ? TAB_WIDTH - column % TAB_WIDTH : 1;
+      memset(out, ' ', (size_t)blanks);
+      out += blanks;
+      column += blanks;
+    }
     size_t      length;
-    const char *choice = FindBareChoice(in, &length);
-    if (choice) {
-      out += sprintf(out, "%.*s \"%.*s\" ", (int)(choice - in), in, (int)length, choice);
-      in = choice + length;
+    const char *conditional = FindUnquotedConditional(in, &length);
+    if (conditional) {
+      out += sprintf(out, "%.*s \"%.*s\" ", (int)(conditional - in), in, (int)length, conditional);
+      in = conditional + length;
     }
     while (*in && *in != '\n') *out++ = *in++;
     if (*in) *out++ = *in++;
@@ -162,17 +167,17 @@ bool VetchOptionParseYaml(char text[], VetchOptionSink sink, VetchComplaint *why
   MakePlainOutsideQuotes(text);
   DropTitle(text);
   yaml_parser_t parser;
-  char         *mended = malloc(8 * strlen(text) + 1);
-  if (!mended || !yaml_parser_initialize(&parser)) {
-    free(mended);
+  char         *normalized = malloc(TAB_WIDTH * strlen(text) + 1);
+  if (!normalized || !yaml_parser_initialize(&parser)) {
+    free(normalized);
     return VetchComplain(why, "line 1: memory ran out");
   }
-  Mend(text, mended);
-  yaml_parser_set_input_string(&parser, (const unsigned char *)mended, strlen(mended));
+  Normalize(text, normalized);
+  yaml_parser_set_input_string(&parser, (const unsigned char *)normalized, strlen(normalized));
   const char *advice = strstr(text, "\n\t") ? "indent with blanks rather than tabs"
                                             : "check the indentation, and put quotes around formulas";
   const bool  ok = WalkDocuments(&parser, advice, sink, why);
   yaml_parser_delete(&parser);
-  free(mended);
+  free(normalized);
   return ok;
 }

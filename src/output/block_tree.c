@@ -1,3 +1,4 @@
+// Builds the leaves' ancestors level by level across the ranks, and fills them with their children's means.
 #include "output/block_tree.h"
 
 // Whether a leaf lies in the lowest corner of a node on the given level: an ancestor, or the leaf itself.
@@ -74,7 +75,7 @@ static PetscErrorCode Connect(const VetchTree *tree, VetchTreeRun *run) {
 }
 
 // Tells parents and children each other's rows.
-static PetscErrorCode Introduce(VetchTree *tree, const VetchTreeRun *run) {
+static PetscErrorCode ExchangeRows(VetchTree *tree, const VetchTreeRun *run) {
   const int      family = 1 << tree->grid->spec.dim;
   VetchTreeNode *parents = tree->nodes + run->first;
   PetscInt64    *at_child, *at_slot;
@@ -105,7 +106,7 @@ PetscErrorCode VetchTreeCreate(const VetchGrid *grid, VetchTree *tree) {
   for (int r = 1; r < tree->num_runs; r++) {
     PetscCall(AddParents(tree, &tree->runs[r], grid->finest_level - r));
     PetscCall(Connect(tree, &tree->runs[r]));
-    PetscCall(Introduce(tree, &tree->runs[r]));
+    PetscCall(ExchangeRows(tree, &tree->runs[r]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,3 +1,4 @@
+// Draws rectangles and letters, and writes the result with libpng.
 #include "output/canvas.h"
 
 #include <png.h>

@@ -1,3 +1,4 @@
+// Writes final.csv, the table with one row for each cell.
 #include "base/file.h"
 #include "output/report.h"
 

@@ -1,3 +1,4 @@
+// Writes history.csv, which gains a row at a time and carries on across restarts.
 #include <errno.h>
 #include <unistd.h>
 
@@ -15,8 +16,8 @@ struct _n_VetchHistory {
 
 // Cuts the file back to its whole lines. Returns an errno value.
 static int DropTail(VetchHistory history) {
-  return ftruncate(fileno(history->file), history->length) || fseeko(history->file, history->length, SEEK_SET) ? errno
-                                                                                                               : 0;
+  if (ftruncate(fileno(history->file), history->length)) return errno;
+  return fseeko(history->file, history->length, SEEK_SET) ? errno : 0;
 }
 
 // The length of the header and the whole rows before a step.

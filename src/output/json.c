@@ -1,3 +1,4 @@
+// Writes a record as nested JSON, as for summary.json.
 #include <ctype.h>
 #include <stdbool.h>
 

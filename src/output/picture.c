@@ -1,3 +1,4 @@
+// Samples a slice of the mesh, chooses its colour scale, and lays out the picture with its colour bar.
 #include "output/picture.h"
 
 #include <stdbool.h>
@@ -31,8 +32,10 @@ static Scale ChooseScale(size_t count, const PetscReal values[]) {
     if (values[i] > 0) least_positive = PetscMin(least_positive, values[i]);
   }
   if (low > high) return (Scale){0};
-  // More decades than six would leave few shades for the bright parts.
-  if (low >= 0 && high / 30 > least_positive) return (Scale){PetscMax(least_positive, 1e-6 * high), high, true};
+  const PetscReal least_log_ratio = 30;  // of the highest value to the lowest, from which the scale is logarithmic
+  const PetscReal faintest = 1e-6;       // more decades would leave few shades for the bright parts
+  if (low >= 0 && high / least_log_ratio > least_positive)
+    return (Scale){PetscMax(least_positive, faintest * high), high, true};
   return (Scale){low, high, false};
 }
 
@@ -72,15 +75,15 @@ static void DrawBar(VetchCanvas *canvas, Scale scale, int x, int height) {
 }
 
 // The pixels along one side of a rectangle. A thin one is stretched.
-static int Side(PetscReal length, PetscReal other) {
+static int PixelsAlong(PetscReal length, PetscReal other) {
   return PetscMax((int)lround(LONG_SIDE * length / PetscMax(length, other)), SHORT_SIDE);
 }
 
 static PetscErrorCode PrintPicture(void *ctx, PETSC_UNUSED PetscInt piece, FILE *stream) {
   const Picture *picture = ctx;
   const Scale    scale = ChooseScale((size_t)picture->width * picture->height, picture->values);
-  const int      width = Side(picture->width, picture->height);
-  const int      height = picture->is_profile ? PROFILE_HEIGHT : Side(picture->height, picture->width);
+  const int      width = PixelsAlong(picture->width, picture->height);
+  const int      height = picture->is_profile ? PROFILE_HEIGHT : PixelsAlong(picture->height, picture->width);
   VetchCanvas    canvas = {.width = 2 * MARGIN + width + BAR_WIDTH + LABEL_WIDTH,
                            .height = 3 * MARGIN + height + VETCH_LETTER_HEIGHT};
 
@@ -153,7 +156,10 @@ PetscErrorCode VetchWriteSlice(const VetchGrid *grid, const char path[], const V
 
   PetscFunctionBeginUser;
   MakeTitle(field, title, sizeof title);
-  if (!picture.is_profile) picture.width = Side(across, up), picture.height = Side(up, across);
+  if (!picture.is_profile) {
+    picture.width = PixelsAlong(across, up);
+    picture.height = PixelsAlong(up, across);
+  }
   PetscCall(PetscCalloc1(picture.width * picture.height, &image));
   PetscCall(Sample(grid, field, picture.width, picture.height, image));
   PetscCallMPI(MPI_Reduce(grid->rank ? image : MPI_IN_PLACE, image, picture.width * picture.height, MPIU_REAL, MPI_SUM,

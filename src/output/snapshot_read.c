@@ -1,3 +1,4 @@
+// Reads a snapshot for a restart, and refuses one that is foreign or damaged.
 #include <errno.h>
 #include <unistd.h>
 #include <vetch/version.h>

@@ -1,3 +1,4 @@
+// Writes a snapshot: its headers, the tree of blocks as FLASH's readers expect it, and the fields.
 #include <errno.h>
 #include <unistd.h>
 #include <vetch/version.h>
@@ -7,6 +8,9 @@
 #include "output/snapshot.h"
 #include "output/snapshot_format.h"
 #include "output/xdmf.h"
+
+// FLASH's "file format version", and its values of "node type"
+enum { FLASH_FORMAT = 9, FLASH_LEAF = 1, FLASH_PARENT = 2 };
 
 typedef struct {
   VetchH5File        file;
@@ -61,7 +65,7 @@ static PetscErrorCode WriteTopology(Writer *writer) {
     memcpy(&places[4 * i + 1], node->place.index, sizeof node->place.index);
     ListRelatives(node, dim, gid + relatives * i);
     level[i] = node->place.level + 1;
-    kind[i] = node->child[0] < 0 ? 1 : 2;
+    kind[i] = node->child[0] < 0 ? FLASH_LEAF : FLASH_PARENT;
   }
   WriteNodes(writer, VETCH_SNAPSHOT_PLACES, (VetchH5Shape){2, {rows, 4}}, wide, wide, places);
   WriteNodes(writer, "gid", (VetchH5Shape){2, {rows, relatives}}, rows > INT_MAX ? wide : narrow, wide, gid);
@@ -243,7 +247,7 @@ static PetscErrorCode WriteHeaders(Writer *writer) {
   for (VetchEntryType type = VETCH_ENTRY_REAL; type <= VETCH_ENTRY_TEXT; type++)
     PetscCall(VetchH5WriteTable(file, VetchSnapshotTable(type), writer->record, type, H5T_NATIVE_INT64));
 
-  WriteWhole(file, "file format version", H5T_NATIVE_INT, (VetchH5Shape){1, {1}}, &(int){9});
+  WriteWhole(file, "file format version", H5T_NATIVE_INT, (VetchH5Shape){1, {1}}, &(int){FLASH_FORMAT});
   PetscCall(WriteFlashTables(writer, "scalars", ListFlashScalars));
   PetscCall(WriteFlashTables(writer, "runtime parameters", ListFlashParameters));
   PetscCall(WriteFieldNames(writer));
@@ -254,8 +258,9 @@ static PetscErrorCode WriteHeaders(Writer *writer) {
 
 // A little more than the file will take.
 static PetscInt64 BytesNeeded(const Writer *writer) {
-  const PetscInt64 fields = writer->num_fields, per_row = 8 * fields * writer->grid->block_cells + 256;
-  return writer->tree.num_rows * per_row + VetchH5TableBytes(writer->record) + 1024 * (fields + 64);
+  const PetscInt64 tree_row = 256, per_dataset = 1024, other_datasets = 64;  // generous bounds
+  const PetscInt64 fields = writer->num_fields, per_row = 8 * fields * writer->grid->block_cells + tree_row;
+  return writer->tree.num_rows * per_row + VetchH5TableBytes(writer->record) + per_dataset * (fields + other_datasets);
 }
 
 // Gives back the space that was set aside and not used. HDF5's MPI driver does that by itself.

@@ -1,5 +1,5 @@
-// Blocks point at raw bytes, because that is the one way to name a part of a dataset that ParaView's XDMF 2 and XDMF 3
-// readers both understand.
+// Writes the XDMF writer of a snapshot. Blocks point at raw bytes, because that is the one way to name a part of a
+// dataset that ParaView's XDMF 2 and XDMF 3 readers both understand.
 #include "output/xdmf.h"
 
 #include <unistd.h>
@@ -14,7 +14,7 @@ typedef struct {
   PetscInt           num_fields;
   const VetchColumn *fields;
   const PetscInt64  *offsets;
-} Description;
+} XdmfWriter;
 
 static PetscInt64 BlockBytes(const VetchGrid *grid) { return grid->block_cells * (PetscInt64)sizeof(PetscReal); }
 
@@ -41,33 +41,33 @@ static void PrintGeometry(FILE *stream, const VetchMeshSpec *spec, const VetchBl
   fputs("</Geometry>\n", stream);
 }
 
-static void PrintField(FILE *stream, const Description *description, PetscInt field, PetscInt64 row) {
-  const int *n = description->grid->spec.block;
+static void PrintField(FILE *stream, const XdmfWriter *writer, PetscInt field, PetscInt64 row) {
+  const int *n = writer->grid->spec.block;
 
   fputs("<Attribute Center='Cell' Name='", stream);
-  VetchQuoteXml(stream, description->fields[field].name);
+  VetchQuoteXml(stream, writer->fields[field].name);
   fprintf(stream,
           "'><DataItem Format='Binary' DataType='Float' Precision='8' Dimensions='%d %d %d' Seek='%" PetscInt64_FMT
           "'>",
-          n[2], n[1], n[0], description->offsets[field] + row * BlockBytes(description->grid));
-  VetchQuoteXml(stream, description->snapshot);
+          n[2], n[1], n[0], writer->offsets[field] + row * BlockBytes(writer->grid));
+  VetchQuoteXml(stream, writer->snapshot);
   fputs("</DataItem></Attribute>\n", stream);
 }
 
 static PetscErrorCode PrintBlock(void *ctx, PetscInt b, FILE *stream) {
-  const Description *description = ctx;
-  const VetchGrid   *grid = description->grid;
-  const PetscInt64   row = grid->first_block + b;
+  const XdmfWriter *writer = ctx;
+  const VetchGrid  *grid = writer->grid;
+  const PetscInt64  row = grid->first_block + b;
 
   if (row == 0) {
     fputs("<?xml version='1.0'?>\n<Xdmf Version='2.0'><Domain>\n", stream);
     fputs("<Grid Name='leaves' GridType='Collection' CollectionType='Spatial'>\n", stream);
-    fprintf(stream, "<Time Value='%.17g'/>\n", description->time);
+    fprintf(stream, "<Time Value='%.17g'/>\n", writer->time);
   }
   fprintf(stream, "<Grid Name='block %" PetscInt64_FMT "'>\n", row);
   PrintGeometry(stream, &grid->spec, &grid->blocks[b]);
-  for (PetscInt f = 0; f < description->num_fields; f++)
-    if (!description->fields[f].is_private) PrintField(stream, description, f, row);
+  for (PetscInt f = 0; f < writer->num_fields; f++)
+    if (!writer->fields[f].is_private) PrintField(stream, writer, f, row);
   fputs("</Grid>\n", stream);
   if (row == grid->global_blocks - 1) fputs("</Grid>\n</Domain></Xdmf>\n", stream);
   return PETSC_SUCCESS;
@@ -76,7 +76,7 @@ static PetscErrorCode PrintBlock(void *ctx, PetscInt b, FILE *stream) {
 PetscErrorCode VetchWriteXdmf(const VetchGrid *grid, const char snapshot[], PetscReal time, PetscInt num_fields,
                               const VetchColumn fields[], const PetscInt64 offsets[]) {
   const char *slash = strrchr(snapshot, '/'), *name = slash ? slash + 1 : snapshot, *dot = strrchr(name, '.');
-  Description description = {grid, name, time, num_fields, fields, offsets};
+  XdmfWriter  writer = {grid, name, time, num_fields, fields, offsets};
   char        path[PETSC_MAX_PATH_LEN];
 
   PetscFunctionBeginUser;
@@ -84,6 +84,6 @@ PetscErrorCode VetchWriteXdmf(const VetchGrid *grid, const char snapshot[], Pets
   if (!grid->rank) unlink(path);  // it would describe the snapshot that this one has replaced
   for (PetscInt f = 0; f < num_fields; f++)
     if (offsets[f] + grid->global_blocks * BlockBytes(grid) > INT_MAX) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VetchWritePieces(grid->comm, path, grid->num_blocks, PrintBlock, &description));
+  PetscCall(VetchWritePieces(grid->comm, path, grid->num_blocks, PrintBlock, &writer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

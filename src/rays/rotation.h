@@ -3,30 +3,24 @@
 #define VETCH_RAYS_ROTATION_H
 
 #include <math.h>
-#include <stdint.h>
 
+#include "base/random.h"
 #include "rays/angles.h"
 
 typedef struct {
   PetscReal q[4];  // a unit quaternion
 } VetchRotation;
 
-// Steele, Lea and Flood's SplitMix64.
-static inline uint64_t VetchNextBits(uint64_t *state) {
-  uint64_t bits = *state += 0x9e3779b97f4a7c15u;
-  bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9u;
-  bits = (bits ^ bits >> 27) * 0x94d049bb133111ebu;
-  return bits ^ bits >> 31;
-}
-
-// In [0, 1).
+// The next number in [0, 1), from the upper 53 bits of a draw.
 static inline PetscReal VetchNextUniform(uint64_t *state) {
-  return ldexp((PetscReal)(VetchNextBits(state) >> 11), -53);
+  const uint64_t bits = VetchSplitMix(*state);
+  *state += VETCH_SPLITMIX_STEP;
+  return ldexp((PetscReal)(bits >> 11), -53);
 }
 
 // Uniform over all rotations (Shoemake 1992). The seed is scrambled first, so that no two share any of their draws.
 static inline VetchRotation VetchRotationDraw(PetscInt seed, PetscInt64 counter) {
-  uint64_t        state = VetchNextBits(&(uint64_t){(uint64_t)seed}) + (uint64_t)counter;
+  uint64_t        state = VetchSplitMix((uint64_t)seed) + (uint64_t)counter;
   const PetscReal share = VetchNextUniform(&state);
   const PetscReal first = 2 * PETSC_PI * VetchNextUniform(&state), second = 2 * PETSC_PI * VetchNextUniform(&state);
   return (VetchRotation){{sqrt(share) * cos(first), sqrt(share) * sin(first), sqrt(1 - share) * cos(second),

@@ -3,7 +3,7 @@
 FUZZ_CC      ?= clang
 FUZZ_SECONDS ?= 600
 FUZZERS      ?= $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
-FUZZ_PARSERS := $(patsubst %,$(BUILD)/fuzz/%.o,base/complaint base/text input/initial/profile \
+FUZZ_PARSERS := $(patsubst %,$(BUILD)/fuzz/%.o,base/complaint base/spelling base/text input/initial/profile \
                   $(addprefix options/,expression reader syntax yaml_file) \
                   $(addprefix input/tables/,ecsv quantity table tokens unit_names units) \
                   $(addprefix input/opacity/,choice entries legend matrix table))

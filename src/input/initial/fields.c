@@ -1,3 +1,4 @@
+// The names and units by which the fields of an initial file are known.
 #include "input/initial/fields.h"
 
 const VetchQuantity VetchInitialQuantities[VETCH_INITIAL_QUANTITIES] = {
@@ -32,8 +33,8 @@ const VetchQuantity VetchInitialQuantities[VETCH_INITIAL_QUANTITIES] = {
 // FLASH's gas constant is per atomic mass unit and Vetch's per hydrogen atom, which alone makes 0.8%.
 static const PetscReal same_pressure = 0.01;
 
-void VetchInitialCompareHeats(const VetchInitialTarget *target, PetscReal least, PetscReal most,
-                              VetchComplaint *warning) {
+void VetchInitialComparePressures(const VetchInitialTarget *target, PetscReal least, PetscReal most,
+                                  VetchComplaint *warning) {
   if (target->has_heat || target->prefers_pressure || fmax(most - 1, 1 - least) <= same_pressure) return;
   VetchComplaintAdd(warning,
                     "The initial file's temperature is kept, but its pressure is %.3g to %.3g times what that gives; "

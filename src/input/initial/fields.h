@@ -28,14 +28,14 @@ PETSC_INTERN const VetchQuantity VetchInitialQuantities[VETCH_INITIAL_QUANTITIES
 typedef struct {
   VetchMeshSpec mesh;  // its dimension, cells and corners
   VetchEos      eos;
-  bool          has_heat, has_velocity[3];  // from formulas, which override the file
+  bool          has_heat, has_velocity[3];  // the temperature or pressure, and the velocity, come from formulas instead
   bool          prefers_pressure;           // to the temperature, of a file that has both
 } VetchInitialTarget;
 
 // Adds to the warning if a file's temperature is to be kept, and its pressure is not the one that this gives. `least`
 // and `most` bound the ratio of the two pressures.
-PETSC_INTERN void VetchInitialCompareHeats(const VetchInitialTarget *target, PetscReal least, PetscReal most,
-                                           VetchComplaint *warning);
+PETSC_INTERN void VetchInitialComparePressures(const VetchInitialTarget *target, PetscReal least, PetscReal most,
+                                               VetchComplaint *warning);
 
 static inline PetscReal VetchInitialPressureRatio(VetchEos eos, PetscReal density, PetscReal T, PetscReal pressure) {
   return pressure / (density * eos.gas_constant * T);

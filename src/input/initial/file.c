@@ -1,18 +1,19 @@
+// Opens -init_file as a table, as plain HDF5 arrays or as another run's file, and samples it.
 #include "input/initial/file.h"
 
 #include <sys/stat.h>
 
 #include "base/h5file.h"
 #include "input/initial/h5_array.h"
+#include "input/initial/h5_read.h"
 #include "input/initial/import.h"
 #include "input/initial/profile.h"
-#include "input/tables/h5read.h"
 
 struct _n_VetchInitialFile {
   VetchInitialTarget target;
   VetchTable         table;  // its set tells which fields are present in any kind of file
   hid_t              hdf5;   // negative for a table
-  VetchCube          cube[VETCH_INITIAL_END];
+  VetchH5Array       array[VETCH_INITIAL_END];
   VetchImport        import;  // NULL unless the file is another run's
   VetchComplaint     warning;
 };
@@ -44,7 +45,7 @@ static bool ClaimSmallTAsTemperature(VetchQuantitySet *set, VetchComplaint *why)
 // ---- A table ----
 
 // A table that misses the box altogether is probably in other units. One of cell centres leaves half a cell bare.
-static bool CheckReach(VetchInitialFile file, const char path[], VetchComplaint *why) {
+static bool CheckCoverage(VetchInitialFile file, const char path[], VetchComplaint *why) {
   const VetchTable *table = &file->table;
   const int         last = table->num_rows - 1;
   if (!last) return true;
@@ -89,7 +90,7 @@ static bool ReadSmallTColumn(VetchInitialFile file, VetchComplaint *why) {
   return true;
 }
 
-static void CompareHeats(VetchInitialFile file) {
+static void ComparePressures(VetchInitialFile file) {
   const VetchTable *table = &file->table;
   const bool       *present = table->set.present;
   PetscReal         least = INFINITY, most = 0;
@@ -103,7 +104,7 @@ static void CompareHeats(VetchInitialFile file) {
     least = fmin(least, ratio);
     most = fmax(most, ratio);
   }
-  VetchInitialCompareHeats(&file->target, least, most, &file->warning);
+  VetchInitialComparePressures(&file->target, least, most, &file->warning);
 }
 
 static bool OpenTable(MPI_Comm comm, const char path[], VetchInitialFile file, VetchComplaint *why) {
@@ -112,8 +113,8 @@ static bool OpenTable(MPI_Comm comm, const char path[], VetchInitialFile file, V
     VetchComplaintAdd(&file->warning, "-init_file is %s. %s", path, file->table.warning.text);
   if (!ReadSmallTColumn(file, why) || !VetchProfileSort(&file->table, why))
     return VetchComplain(why, "%s, %s", path, why->text);
-  CompareHeats(file);
-  return CheckReach(file, path, why);
+  ComparePressures(file);
+  return CheckCoverage(file, path, why);
 }
 
 // ---- HDF5 arrays ----
@@ -123,17 +124,17 @@ typedef struct {
   int              rank, size;
   char             small_t[64];  // the name of that array
   VetchComplaint  *why;
-} Visit;
+} ArrayVisit;
 
 // Each rank checks its share of the values.
-static bool OpenCube(const Visit *visit, const char name[], int field, VetchConversion conversion) {
+static bool OpenField(const ArrayVisit *visit, const char name[], int field, VetchConversion conversion) {
   const VetchInitialFile file = visit->file;
   const VetchMeshSpec   *mesh = &file->target.mesh;
-  VetchCube             *cube = &file->cube[field];
-  if (!VetchCubeOpen(file->hdf5, name, mesh->dim, conversion, cube, visit->why) ||
-      !VetchCubeCheck(*cube, VetchInitialQuantities[field], visit->rank, visit->size, visit->why))
+  VetchH5Array          *array = &file->array[field];
+  if (!VetchH5ArrayOpen(file->hdf5, name, mesh->dim, conversion, array, visit->why) ||
+      !VetchH5ArrayCheck(*array, VetchInitialQuantities[field], visit->rank, visit->size, visit->why))
     return VetchComplain(visit->why, "%.60s %s", name, visit->why->text);
-  if (VetchCubeIsTransposed(*cube, mesh->dim, mesh->cells))
+  if (VetchH5ArrayIsTransposed(*array, mesh->dim, mesh->cells))
     VetchComplaintAdd(&file->warning,
                       "%.60s in -init_file has the mesh's shape in the order (x, y, z), but is read as (z, y, x).",
                       name);
@@ -141,7 +142,7 @@ static bool OpenCube(const Visit *visit, const char name[], int field, VetchConv
 }
 
 // An array without a unit takes the file's attribute NAME_units, or else its "units", such as "SI", if that suits it.
-static bool StateUnit(const Visit *visit, const char name[], int field) {
+static bool StateUnit(const ArrayVisit *visit, const char name[], int field) {
   const VetchInitialFile file = visit->file;
   const VetchQuantity    quantity = VetchInitialQuantities[field];
   VetchConversion       *conversion = &file->table.set.conversion[field];
@@ -159,7 +160,7 @@ static bool StateUnit(const Visit *visit, const char name[], int field) {
 }
 
 static herr_t OpenArray(hid_t group, const char name[], const H5L_info_t *link, void *ctx) {
-  Visit            *visit = ctx;
+  ArrayVisit       *visit = ctx;
   VetchQuantitySet *set = &visit->file->table.set;
   const VetchToken  title = VetchTokenOf(name);
   int               field;
@@ -167,23 +168,23 @@ static herr_t OpenArray(hid_t group, const char name[], const H5L_info_t *link, 
   if (!VetchQuantitySetClaim(set, title, VetchTokenToHeading(title), &field, visit->why)) return 1;
   if (field < VETCH_INITIAL_SMALL_T || field >= VETCH_INITIAL_END) return 0;
   if (!StateUnit(visit, name, field)) return 1;
-  if (field != VETCH_INITIAL_SMALL_T) return !OpenCube(visit, name, field, set->conversion[field]);
+  if (field != VETCH_INITIAL_SMALL_T) return !OpenField(visit, name, field, set->conversion[field]);
   snprintf(visit->small_t, sizeof visit->small_t, "%s", name);
   return 0;
 }
 
-static bool OpenSmallTArray(const Visit *visit) {
+static bool OpenSmallTArray(const ArrayVisit *visit) {
   VetchQuantitySet *set = &visit->file->table.set;
   double           *single = VetchH5Numbers(visit->file->hdf5, visit->small_t, 1);
   const bool        is_time = SmallTIsTime(visit->file, single != NULL, false);
   free(single);
   return is_time ||
          (ClaimSmallTAsTemperature(set, visit->why) &&
-          OpenCube(visit, visit->small_t, VETCH_INITIAL_TEMPERATURE, set->conversion[VETCH_INITIAL_SMALL_T]));
+          OpenField(visit, visit->small_t, VETCH_INITIAL_TEMPERATURE, set->conversion[VETCH_INITIAL_SMALL_T]));
 }
 
 static herr_t IgnoreOther(hid_t group, const char name[], const H5L_info_t *link, void *ctx) {
-  const Visit       *visit = ctx;
+  const ArrayVisit  *visit = ctx;
   const VetchToken   title = VetchTokenOf(name);
   const VetchHeading heading = VetchTokenToHeading(title);
   VetchQuantitySet  *set = &visit->file->table.set;
@@ -192,7 +193,7 @@ static herr_t IgnoreOther(hid_t group, const char name[], const H5L_info_t *link
 }
 
 static bool OpenArrays(MPI_Comm comm, VetchInitialFile file, VetchComplaint *why) {
-  Visit visit = {.file = file, .why = why};
+  ArrayVisit visit = {.file = file, .why = why};
   MPI_Comm_rank(comm, &visit.rank);
   MPI_Comm_size(comm, &visit.size);
   herr_t status = H5Literate(file->hdf5, H5_INDEX_NAME, H5_ITER_INC, NULL, OpenArray, &visit);
@@ -276,14 +277,14 @@ PetscReal VetchInitialFileSample(VetchInitialFile file, int field, const PetscRe
     lower[axis] = (x[axis] - half - origin) / length;
     upper[axis] = (x[axis] + half - origin) / length;
   }
-  return VetchCubeMean(file->cube[field], lower, upper);
+  return VetchH5ArrayMean(file->array[field], lower, upper);
 }
 
 const char *VetchInitialFileWarning(VetchInitialFile file) { return *file->warning.text ? file->warning.text : NULL; }
 
 void VetchInitialFileClose(VetchInitialFile *file) {
   if (!*file) return;
-  for (int field = 0; field < VETCH_INITIAL_END; field++) VetchCubeClose(&(*file)->cube[field]);
+  for (int field = 0; field < VETCH_INITIAL_END; field++) VetchH5ArrayClose(&(*file)->array[field]);
   VetchImportClose(&(*file)->import);
   if ((*file)->hdf5 >= 0) H5Fclose((*file)->hdf5);
   VetchTableClear(&(*file)->table);

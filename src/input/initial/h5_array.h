@@ -12,19 +12,19 @@
 // A mesh's face that is within rounding of one in a file lies on it: a sliver of a dense neighbour would matter.
 static inline double VetchSnapToFace(double u, double rounding) { return fabs(u - round(u)) < rounding ? round(u) : u; }
 
-typedef struct _n_VetchCube *VetchCube;
+typedef struct _n_VetchH5Array *VetchH5Array;
 
-// Not collective. Along axes beyond `dim` the array must have one entry or none. The caller closes *cube, also after a
+// Not collective. Along axes beyond `dim` the array must have one entry or none. The caller closes *array, also after a
 // failure.
-PETSC_INTERN bool VetchCubeOpen(hid_t file, const char name[], int dim, VetchConversion conversion, VetchCube *cube,
-                                VetchComplaint *why);
+PETSC_INTERN bool VetchH5ArrayOpen(hid_t file, const char name[], int dim, VetchConversion conversion,
+                                   VetchH5Array *array, VetchComplaint *why);
 // Not collective. Whether the array would have one entry per cell only if its axes were reversed.
-PETSC_INTERN bool VetchCubeIsTransposed(VetchCube cube, int dim, const PetscInt cells[3]);
+PETSC_INTERN bool VetchH5ArrayIsTransposed(VetchH5Array array, int dim, const PetscInt cells[3]);
 // Not collective. Checks the values in share number `part` of `parts`.
-PETSC_INTERN bool VetchCubeCheck(VetchCube cube, VetchQuantity rule, int part, int parts, VetchComplaint *why);
+PETSC_INTERN bool VetchH5ArrayCheck(VetchH5Array array, VetchQuantity rule, int part, int parts, VetchComplaint *why);
 // Not collective. The mean between two corners, in coordinates that run from 0 to 1 across the array. Outside, the
 // nearest entries count. NaN if the file cannot be read.
-PETSC_INTERN PetscReal VetchCubeMean(VetchCube cube, const PetscReal lower[3], const PetscReal upper[3]);
-PETSC_INTERN void      VetchCubeClose(VetchCube *cube);
+PETSC_INTERN PetscReal VetchH5ArrayMean(VetchH5Array array, const PetscReal lower[3], const PetscReal upper[3]);
+PETSC_INTERN void      VetchH5ArrayClose(VetchH5Array *array);
 
 #endif

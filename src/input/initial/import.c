@@ -1,3 +1,4 @@
+// Chooses which fields of another run's file to read, and averages them over the new mesh's cells.
 #include "input/initial/import_format.h"
 #include "input/initial/import_impl.h"
 #include "output/snapshot_format.h"
@@ -60,12 +61,12 @@ static void ChooseQuantities(VetchImport import, bool present[]) {
   present[VETCH_INITIAL_PRESSURE] &= !target->has_heat;
   present[VETCH_INITIAL_EINT] &= !target->has_heat && present[VETCH_INITIAL_DENSITY];
   present[VETCH_INITIAL_ERAD] &= present[VETCH_INITIAL_DENSITY];
-  import->heat = target->prefers_pressure
-                     ? FirstPresent(present, VETCH_INITIAL_PRESSURE, VETCH_INITIAL_TEMPERATURE, VETCH_INITIAL_EINT)
-                     : FirstPresent(present, VETCH_INITIAL_TEMPERATURE, VETCH_INITIAL_PRESSURE, VETCH_INITIAL_EINT);
-  import->light = FirstPresent(present, VETCH_INITIAL_RAD_ENERGY, VETCH_INITIAL_ERAD, VETCH_INITIAL_TRAD);
+  import->thermal = target->prefers_pressure
+                        ? FirstPresent(present, VETCH_INITIAL_PRESSURE, VETCH_INITIAL_TEMPERATURE, VETCH_INITIAL_EINT)
+                        : FirstPresent(present, VETCH_INITIAL_TEMPERATURE, VETCH_INITIAL_PRESSURE, VETCH_INITIAL_EINT);
+  import->radiation = FirstPresent(present, VETCH_INITIAL_RAD_ENERGY, VETCH_INITIAL_ERAD, VETCH_INITIAL_TRAD);
   for (int i = VETCH_INITIAL_COLUMNS; i < VETCH_INITIAL_QUANTITIES; i++)
-    present[i] = i == import->heat || i == import->light;
+    present[i] = i == import->thermal || i == import->radiation;
 }
 
 static bool FindFields(hid_t file, const VetchImportFormat *format, VetchImport import, VetchQuantitySet *set,
@@ -93,11 +94,11 @@ static bool FindFields(hid_t file, const VetchImportFormat *format, VetchImport 
 // Tells the caller which fields it can ask for.
 static void MarkFields(VetchImport import, VetchQuantitySet *set) {
   for (int i = VETCH_INITIAL_DENSITY; i < VETCH_INITIAL_END; i++) set->present[i] |= import->slot[i] >= 0;
-  if (import->heat >= 0) {
-    set->present[VETCH_INITIAL_PRESSURE] = import->heat == VETCH_INITIAL_PRESSURE;
-    set->present[VETCH_INITIAL_TEMPERATURE] = import->heat != VETCH_INITIAL_PRESSURE;
+  if (import->thermal >= 0) {
+    set->present[VETCH_INITIAL_PRESSURE] = import->thermal == VETCH_INITIAL_PRESSURE;
+    set->present[VETCH_INITIAL_TEMPERATURE] = import->thermal != VETCH_INITIAL_PRESSURE;
   }
-  set->present[VETCH_INITIAL_RAD_ENERGY] = import->light >= 0;
+  set->present[VETCH_INITIAL_RAD_ENERGY] = import->radiation >= 0;
 }
 
 // ---- Opening ----
@@ -135,7 +136,7 @@ void VetchImportClose(VetchImport *import) {
 
 // ---- Sampling ----
 
-// One of the file's cells, with its heat as a temperature and its light as an energy density.
+// One of the file's cells, with its thermal energy as a temperature and its radiation as an energy density.
 static VetchImportState StateOf(VetchImport import, const double values[]) {
   const VetchEos   eos = import->target->eos;
   const int       *slot = import->slot;
@@ -143,15 +144,15 @@ static VetchImportState StateOf(VetchImport import, const double values[]) {
   for (int i = VETCH_INITIAL_DENSITY; i < VETCH_INITIAL_END; i++) state.field[i] = slot[i] < 0 ? 0 : values[slot[i]];
   const PetscReal density = state.field[VETCH_INITIAL_DENSITY];
   PetscReal      *T = &state.field[VETCH_INITIAL_TEMPERATURE], *E = &state.field[VETCH_INITIAL_RAD_ENERGY];
-  if (import->heat == VETCH_INITIAL_PRESSURE && density)
+  if (import->thermal == VETCH_INITIAL_PRESSURE && density)
     *T = state.field[VETCH_INITIAL_PRESSURE] / (density * eos.gas_constant);
-  if (import->heat == VETCH_INITIAL_EINT)
+  if (import->thermal == VETCH_INITIAL_EINT)
     *T = VetchEosTemperature(eos, density, density * values[slot[VETCH_INITIAL_EINT]]);
-  if (import->light == VETCH_INITIAL_ERAD) {
+  if (import->radiation == VETCH_INITIAL_ERAD) {
     const bool per_gram = import->fields[slot[VETCH_INITIAL_ERAD]].conversion.choice == 0;
     *E = values[slot[VETCH_INITIAL_ERAD]] * (per_gram ? density : 1);
   }
-  if (import->light == VETCH_INITIAL_TRAD) *E = VETCH_A_RAD * PetscSqr(PetscSqr(values[slot[VETCH_INITIAL_TRAD]]));
+  if (import->radiation == VETCH_INITIAL_TRAD) *E = VETCH_A_RAD * PetscSqr(PetscSqr(values[slot[VETCH_INITIAL_TRAD]]));
   return state;
 }
 

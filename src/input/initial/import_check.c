@@ -1,3 +1,4 @@
+// Checks another run's file against the mesh's box, and checks the values in its cells.
 #include <float.h>
 
 #include "input/initial/import_impl.h"
@@ -27,8 +28,9 @@ static BoxOptions OptionsFor(const VetchPatchLayout *layout) {
   return options;
 }
 
-// A file in single precision also rounds an edge that lies far from the origin.
-static PetscReal Meet(PetscReal edge, PetscReal mesh_edge, PetscReal length) {
+// The mesh's edge if only rounding parts it from the file's, and else the file's. A file in single precision also
+// rounds an edge that lies far from the origin.
+static PetscReal SnapEdge(PetscReal edge, PetscReal mesh_edge, PetscReal length) {
   const PetscReal rounding = fmin(same_edge * length + FLT_EPSILON * fabs(edge), slight_overhang * length);
   return fabs(edge - mesh_edge) <= rounding ? mesh_edge : edge;
 }
@@ -41,12 +43,15 @@ bool VetchImportCheckBox(VetchImport import, VetchComplaint *warning, VetchCompl
   for (int axis = 0; axis < layout->dim; axis++) {
     const PetscReal lower = mesh->lower[axis], upper = mesh->upper[axis], margin = slight_overhang * (upper - lower);
     PetscReal      *from = &layout->lower[axis], *to = &layout->upper[axis];
-    if (!layout->has_box) *from = lower, *to = upper;
+    if (!layout->has_box) {
+      *from = lower;
+      *to = upper;
+    }
     if (!(*to > *from && isfinite(*to - *from)))
       return VetchComplain(why, "its box runs from %g to %g cm along %c", *from, *to, 'x' + axis);
     const PetscReal length = fmin(upper - lower, *to - *from);
-    *from = Meet(*from, lower, length);
-    *to = Meet(*to, upper, length);
+    *from = SnapEdge(*from, lower, length);
+    *to = SnapEdge(*to, upper, length);
     misses |= *to <= lower || *from >= upper;
     juts_out |= *from > lower + margin || *to < upper - margin;
     differs |= *from != lower || *to != upper;
@@ -75,60 +80,60 @@ typedef struct {
   VetchComplaint *why;
   double          volume;          // of the patch in hand
   double          most[EXTREMES];  // over the cells, of the quantities above
-} Survey;
+} CellCheck;
 
-static void ComplainOfValue(Survey *survey, int quantity, const VetchPatchCell *cell) {
-  const VetchPatchLayout *layout = &survey->import->layout;
-  const int               slot = survey->import->slot[quantity];
+static void ComplainOfValue(CellCheck *check, int quantity, const VetchPatchCell *cell) {
+  const VetchPatchLayout *layout = &check->import->layout;
+  const int               slot = check->import->slot[quantity];
   PetscReal               x[3] = {0, 0, 0};
   for (int axis = 0; axis < layout->dim; axis++)
     x[axis] = layout->lower[axis] + cell->centre[axis] * (layout->upper[axis] - layout->lower[axis]);
-  survey->ok = VetchComplain(survey->why, "%s is %g at (%g, %g, %g); it must be %s", survey->import->fields[slot].name,
-                             cell->values[slot], x[0], x[1], x[2], VetchQuantityRule(VetchInitialQuantities[quantity]));
+  check->ok = VetchComplain(check->why, "%s is %g at (%g, %g, %g); it must be %s", check->import->fields[slot].name,
+                            cell->values[slot], x[0], x[1], x[2], VetchQuantityRule(VetchInitialQuantities[quantity]));
 }
 
-static void SurveyCell(void *ctx, const VetchPatchCell *cell) {
-  Survey    *survey = ctx;
-  const int *slot = survey->import->slot;
-  survey->volume += cell->weight;
-  for (int i = 0; i < VETCH_INITIAL_QUANTITIES && survey->ok; i++)
+static void CheckCell(void *ctx, const VetchPatchCell *cell) {
+  CellCheck *check = ctx;
+  const int *slot = check->import->slot;
+  check->volume += cell->weight;
+  for (int i = 0; i < VETCH_INITIAL_QUANTITIES && check->ok; i++)
     if (slot[i] >= 0 && !VetchQuantityAccepts(VetchInitialQuantities[i], cell->values[slot[i]]))
-      ComplainOfValue(survey, i, cell);
-  if (!survey->compares) return;
-  const PetscReal T = cell->values[slot[VETCH_INITIAL_TEMPERATURE]],
-                  pressure = cell->values[slot[VETCH_INITIAL_PRESSURE]];
+      ComplainOfValue(check, i, cell);
+  if (!check->compares) return;
+  const PetscReal T = cell->values[slot[VETCH_INITIAL_TEMPERATURE]];
+  const PetscReal pressure = cell->values[slot[VETCH_INITIAL_PRESSURE]];
   const PetscReal density = cell->values[slot[VETCH_INITIAL_DENSITY]];
-  const PetscReal ratio = VetchInitialPressureRatio(survey->import->target->eos, density, T, pressure);
+  const PetscReal ratio = VetchInitialPressureRatio(check->import->target->eos, density, T, pressure);
   const PetscReal found[EXTREMES] = {[RATIO] = ratio, [MINUS_RATIO] = -ratio, [TEMPERATURE] = T, [PRESSURE] = pressure};
-  for (int i = 0; i < EXTREMES; i++) survey->most[i] = fmax(survey->most[i], found[i]);
+  for (int i = 0; i < EXTREMES; i++) check->most[i] = fmax(check->most[i], found[i]);
 }
 
-// A code that has no use for one of the two leaves it at 0.
-static void CompareHeats(VetchImport import, const double most[EXTREMES], VetchComplaint *warning) {
-  if (!most[TEMPERATURE]) import->heat = VETCH_INITIAL_PRESSURE;
-  else if (!most[PRESSURE]) import->heat = VETCH_INITIAL_TEMPERATURE;
-  else VetchInitialCompareHeats(import->target, -most[MINUS_RATIO], most[RATIO], warning);
+// A code that has no use for the temperature or for the pressure leaves it at 0, and the other one is then taken.
+static void ChooseThermalField(VetchImport import, const double most[EXTREMES], VetchComplaint *warning) {
+  if (!most[TEMPERATURE]) import->thermal = VETCH_INITIAL_PRESSURE;
+  else if (!most[PRESSURE]) import->thermal = VETCH_INITIAL_TEMPERATURE;
+  else VetchInitialComparePressures(import->target, -most[MINUS_RATIO], most[RATIO], warning);
 }
 
 bool VetchImportCheckCells(MPI_Comm comm, VetchImport import, VetchComplaint *warning, VetchComplaint *why) {
   const int       *slot = import->slot;
   const PetscInt64 count = import->layout.count;
-  Survey           survey = {.import = import, .ok = true, .why = why, .most = {[MINUS_RATIO] = -INFINITY}};
+  CellCheck        check = {.import = import, .ok = true, .why = why, .most = {[MINUS_RATIO] = -INFINITY}};
   double           volume = 0;
   int              rank, size;
   MPI_Comm_rank(comm, &rank);
   MPI_Comm_size(comm, &size);
-  survey.compares =
+  check.compares =
       slot[VETCH_INITIAL_DENSITY] >= 0 && slot[VETCH_INITIAL_TEMPERATURE] >= 0 && slot[VETCH_INITIAL_PRESSURE] >= 0;
-  for (PetscInt64 patch = count * rank / size; survey.ok && patch < count * (rank + 1) / size; patch++) {
-    survey.volume = 0;
-    if (!VetchPatchCellsVisitPatch(import->cells, (int)patch, SurveyCell, &survey, why)) survey.ok = false;
-    volume += survey.volume;
+  for (PetscInt64 patch = count * rank / size; check.ok && patch < count * (rank + 1) / size; patch++) {
+    check.volume = 0;
+    if (!VetchPatchCellsVisitPatch(import->cells, (int)patch, CheckCell, &check, why)) check.ok = false;
+    volume += check.volume;
   }
-  if (!VetchComplaintShare(comm, survey.ok, why)) return false;
+  if (!VetchComplaintShare(comm, check.ok, why)) return false;
   MPI_Allreduce(MPI_IN_PLACE, &volume, 1, MPI_DOUBLE, MPI_SUM, comm);
-  MPI_Allreduce(MPI_IN_PLACE, survey.most, EXTREMES, MPI_DOUBLE, MPI_MAX, comm);
-  if (survey.compares) CompareHeats(import, survey.most, warning);
+  MPI_Allreduce(MPI_IN_PLACE, check.most, EXTREMES, MPI_DOUBLE, MPI_MAX, comm);
+  if (check.compares) ChooseThermalField(import, check.most, warning);
   return fabs(volume - 1) <= whole_volume ||
          VetchComplain(why, "its blocks cover %.9g%% of its box; some are missing or overlap", 100 * volume);
 }

@@ -35,7 +35,8 @@ static bool FindParameter(hid_t file, const char table[], const char name[], Par
   if (rows && H5Dread(dataset, row, H5S_ALL, H5S_ALL, H5P_DEFAULT, rows) >= 0)
     for (hssize_t i = 0; i < count && !any; i++) {
       rows[i].name[TEXT_SIZE - 1] = rows[i].value.text[TEXT_SIZE - 1] = '\0';
-      if ((any = !strcmp(VetchTextTrim(rows[i].name), name))) *found = rows[i];
+      any = !strcmp(VetchTextTrim(rows[i].name), name);
+      if (any) *found = rows[i];
     }
   free(rows);
   H5Tclose(row);

@@ -2,8 +2,8 @@
 #ifndef VETCH_INPUT_INITIAL_IMPORT_FORMAT_H
 #define VETCH_INPUT_INITIAL_IMPORT_FORMAT_H
 
+#include "input/initial/h5_read.h"
 #include "input/initial/patch_layout.h"
-#include "input/tables/h5read.h"
 
 typedef struct {
   // The group with one member for each field, which carries the field's unit; NULL if the file has another format.

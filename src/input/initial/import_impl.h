@@ -13,7 +13,8 @@ struct _n_VetchImport {
   int                       num_fields;
   VetchPatchField           fields[VETCH_INITIAL_QUANTITIES];  // those that are read
   int                       slot[VETCH_INITIAL_QUANTITIES];    // each quantity's place among them, or -1
-  int                       heat, light;  // the quantities that give the gas's heat and the radiation's energy, or -1
+  int                       thermal;    // the quantity that gives the gas's thermal energy, or -1
+  int                       radiation;  // the same for the radiation's energy
   bool                      has_sampled;
   VetchPatchBox             sampled_box;  // the last one, since a cell's fields are asked for one by one
   VetchImportState          sampled;

@@ -39,13 +39,13 @@ static inline VetchImportState VetchMixtureMean(const VetchMixture *mixture, Vet
   for (int i = VETCH_INITIAL_DENSITY; i < VETCH_INITIAL_END; i++) mean.field[i] /= mixture->volume;
   const PetscReal mass = mixture->sum.field[VETCH_INITIAL_DENSITY], density = mean.field[VETCH_INITIAL_DENSITY];
   if (!mass) return mean;
-  PetscReal stirring = mixture->kinetic;
+  PetscReal dissipated = mixture->kinetic;
   for (int axis = 0; axis < 3; axis++) {
-    const PetscReal drift = mixture->momentum[axis] / mass;
-    mean.field[VETCH_INITIAL_VELOCITY + axis] = mixture->first.field[VETCH_INITIAL_VELOCITY + axis] + drift;
-    stirring -= mass * PetscSqr(drift) / 2;
+    const PetscReal mean_velocity = mixture->momentum[axis] / mass;
+    mean.field[VETCH_INITIAL_VELOCITY + axis] = mixture->first.field[VETCH_INITIAL_VELOCITY + axis] + mean_velocity;
+    dissipated -= mass * PetscSqr(mean_velocity) / 2;
   }
-  const PetscReal internal = (mixture->internal + fmax(stirring, 0)) / mixture->volume;
+  const PetscReal internal = (mixture->internal + fmax(dissipated, 0)) / mixture->volume;
   mean.field[VETCH_INITIAL_TEMPERATURE] = VetchEosTemperature(eos, density, internal);
   mean.field[VETCH_INITIAL_PRESSURE] = VetchEosPressure(eos, density, internal);
   return mean;

@@ -77,7 +77,8 @@ static bool ReadGridBox(hid_t file, VetchPatchLayout *layout, VetchComplaint *wh
     layout->lower[axis] = centre - width / 2;
     layout->upper[axis] = layout->lower[axis] + layout->cells[axis] * width;
   }
-  return layout->has_box = true;
+  layout->has_box = true;
+  return true;
 }
 
 static bool ReadCorner(hid_t file, const char name[], PetscReal corner[3], VetchComplaint *why) {

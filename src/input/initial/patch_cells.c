@@ -1,8 +1,10 @@
+// Keeps a cache of patches, and visits the cells that overlap a box.
 #include "input/initial/patch_cells.h"
 
 #include "base/h5file.h"
 #include "input/initial/h5_array.h"
 
+// The oldest patches are dropped while those in memory take more than this.
 enum { KEPT_BYTES = 1 << 27 };
 // HDF5 converts single precision in a buffer. Left to itself, it clears a new megabyte for each small block.
 enum { CONVERSION_BYTES = 1 << 18 };
@@ -209,36 +211,36 @@ typedef struct {
   double from, to;      // the box, in units of cells
   double scale;         // the weight of a whole cell
   double below, above;  // the weights of the parts outside the file's box, which go to the first and last cell
-} Reach;
+} Overlap;
 
-static double WeightOf(const Reach *reach, int i) {
-  const double inside = (fmin(reach->to, i + 1) - fmax(reach->from, i)) * reach->scale;
-  return inside + (i == reach->first ? reach->below : 0) + (i == reach->end - 1 ? reach->above : 0);
+static double WeightOf(const Overlap *overlap, int i) {
+  const double inside = (fmin(overlap->to, i + 1) - fmax(overlap->from, i)) * overlap->scale;
+  return inside + (i == overlap->first ? overlap->below : 0) + (i == overlap->end - 1 ? overlap->above : 0);
 }
 
-static double Inside(double u) { return PetscClipInterval(u, 0, 1); }
+static double ClampToBox(double u) { return PetscClipInterval(u, 0, 1); }
 
 // A point on a face belongs to the cell above it.
-static Reach ReachOfPoint(const VetchPatch *patch, int axis, double u) {
-  if (u < patch->box.lower[axis] || (u >= patch->box.upper[axis] && patch->box.upper[axis] < 1)) return (Reach){0};
+static Overlap OverlapOfPoint(const VetchPatch *patch, int axis, double u) {
+  if (u < patch->box.lower[axis] || (u >= patch->box.upper[axis] && patch->box.upper[axis] < 1)) return (Overlap){0};
   const int i = (int)fmin(InCells(patch, axis, u), patch->size[axis] - 1);
-  return (Reach){.first = i, .end = i + 1, .from = i, .to = i + 1, .scale = 1};
+  return (Overlap){.first = i, .end = i + 1, .from = i, .to = i + 1, .scale = 1};
 }
 
-static Reach ReachOf(const VetchPatch *patch, int axis, double lower, double upper) {
+static Overlap OverlapOf(const VetchPatch *patch, int axis, double lower, double upper) {
   const double length = upper - lower, size = patch->size[axis], width = CellWidth(patch, axis);
-  const double slight = VETCH_FACE_ROUNDING * fmin(length, width);
-  if (Inside(upper) - Inside(lower) <= 2 * slight) return ReachOfPoint(patch, axis, Inside(lower));
-  const double from = fmax(VetchSnapToFace(InCells(patch, axis, lower), slight / width), 0);
-  const double to = fmin(VetchSnapToFace(InCells(patch, axis, upper), slight / width), size);
-  if (to <= from) return (Reach){0};
-  return (Reach){.first = (int)floor(from),
-                 .end = (int)ceil(to),
-                 .from = from,
-                 .to = to,
-                 .scale = width / length,
-                 .below = patch->box.lower[axis] == 0 ? fmax(-lower, 0) / length : 0,
-                 .above = patch->box.upper[axis] == 1 ? fmax(upper - 1, 0) / length : 0};
+  const double rounding = VETCH_FACE_ROUNDING * fmin(length, width);
+  if (ClampToBox(upper) - ClampToBox(lower) <= 2 * rounding) return OverlapOfPoint(patch, axis, ClampToBox(lower));
+  const double from = fmax(VetchSnapToFace(InCells(patch, axis, lower), rounding / width), 0);
+  const double to = fmin(VetchSnapToFace(InCells(patch, axis, upper), rounding / width), size);
+  if (to <= from) return (Overlap){0};
+  return (Overlap){.first = (int)floor(from),
+                   .end = (int)ceil(to),
+                   .from = from,
+                   .to = to,
+                   .scale = width / length,
+                   .below = patch->box.lower[axis] == 0 ? fmax(-lower, 0) / length : 0,
+                   .above = patch->box.upper[axis] == 1 ? fmax(upper - 1, 0) / length : 0};
 }
 
 typedef struct {
@@ -248,55 +250,57 @@ typedef struct {
   void             *ctx;
   bool              ok;
   VetchComplaint   *why;
-} Visit;
+} CellVisit;
 
-static void VisitReach(Visit *visit, int index, const Reach reach[3]) {
+static void VisitCells(CellVisit *visit, int index, const Overlap overlap[3]) {
   const VetchPatch *patch = &visit->cells->layout->patches[index];
   const Contents   *contents = visit->ok ? Load(visit->cells, index, visit->why) : NULL;
   int               i[3];
-  if (!(visit->ok = contents) || !contents->values) return;
-  for (i[2] = reach[2].first; i[2] < reach[2].end; i[2]++)
-    for (i[1] = reach[1].first; i[1] < reach[1].end; i[1]++)
-      for (i[0] = reach[0].first; i[0] < reach[0].end; i[0]++) {
+  visit->ok = contents != NULL;
+  if (!contents || !contents->values) return;
+  for (i[2] = overlap[2].first; i[2] < overlap[2].end; i[2]++)
+    for (i[1] = overlap[1].first; i[1] < overlap[1].end; i[1]++)
+      for (i[0] = overlap[0].first; i[0] < overlap[0].end; i[0]++) {
         const size_t at = CellIndex(contents, i);
         if (contents->covered[at]) continue;
         VetchPatchCell cell = {.weight = 1, .values = contents->values + at * visit->cells->num_fields};
         for (int axis = 0; axis < 3; axis++) {
-          cell.weight *= WeightOf(&reach[axis], i[axis]);
+          cell.weight *= WeightOf(&overlap[axis], i[axis]);
           cell.centre[axis] = patch->box.lower[axis] + (i[axis] + 0.5) * CellWidth(patch, axis);
         }
         visit->visit(visit->ctx, &cell);
       }
 }
 
-static void VisitOverlap(void *ctx, int index) {
-  Visit *visit = ctx;
-  Reach  reach[3];
+static void VisitPatchInBox(void *ctx, int index) {
+  CellVisit *visit = ctx;
+  Overlap    overlap[3];
   for (int axis = 0; axis < 3; axis++) {
-    reach[axis] = ReachOf(&visit->cells->layout->patches[index], axis, visit->box.lower[axis], visit->box.upper[axis]);
-    if (reach[axis].end <= reach[axis].first) return;
+    overlap[axis] =
+        OverlapOf(&visit->cells->layout->patches[index], axis, visit->box.lower[axis], visit->box.upper[axis]);
+    if (overlap[axis].end <= overlap[axis].first) return;
   }
-  VisitReach(visit, index, reach);
+  VisitCells(visit, index, overlap);
 }
 
 bool VetchPatchCellsVisit(VetchPatchCells cells, VetchPatchBox box, VetchPatchCellFn *visit, void *ctx,
                           VetchComplaint *why) {
-  Visit state = {cells, box, visit, ctx, true, why};
+  CellVisit state = {cells, box, visit, ctx, true, why};
   for (int axis = 0; axis < 3; axis++) {
-    box.lower[axis] = Inside(box.lower[axis]);
-    box.upper[axis] = Inside(box.upper[axis]);
+    box.lower[axis] = ClampToBox(box.lower[axis]);
+    box.upper[axis] = ClampToBox(box.upper[axis]);
   }
-  VetchPatchLayoutSearch(cells->layout, &box, VisitOverlap, &state);
+  VetchPatchLayoutSearch(cells->layout, &box, VisitPatchInBox, &state);
   return state.ok;
 }
 
 bool VetchPatchCellsVisitPatch(VetchPatchCells cells, int index, VetchPatchCellFn *visit, void *ctx,
                                VetchComplaint *why) {
   const VetchPatch *patch = &cells->layout->patches[index];
-  Visit             state = {.cells = cells, .visit = visit, .ctx = ctx, .ok = true, .why = why};
-  Reach             reach[3];
+  CellVisit         state = {.cells = cells, .visit = visit, .ctx = ctx, .ok = true, .why = why};
+  Overlap           overlap[3];
   for (int axis = 0; axis < 3; axis++)
-    reach[axis] = (Reach){.end = patch->size[axis], .to = patch->size[axis], .scale = CellWidth(patch, axis)};
-  VisitReach(&state, index, reach);
+    overlap[axis] = (Overlap){.end = patch->size[axis], .to = patch->size[axis], .scale = CellWidth(patch, axis)};
+  VisitCells(&state, index, overlap);
   return state.ok;
 }

@@ -3,8 +3,8 @@
 #ifndef VETCH_INPUT_INITIAL_PATCH_CELLS_H
 #define VETCH_INPUT_INITIAL_PATCH_CELLS_H
 
+#include "input/initial/h5_read.h"
 #include "input/initial/patch_layout.h"
-#include "input/tables/h5read.h"
 
 typedef struct {
   char            name[64];  // of its datasets

@@ -1,3 +1,4 @@
+// Cuts a file's arrays into patches, and searches those through a tree of bounding boxes.
 #include "input/initial/patch_layout.h"
 
 #include <math.h>
@@ -99,7 +100,7 @@ typedef struct {
   const VetchPatchBox    *box;
   void (*visit)(void *ctx, int patch);
   void *ctx;
-} Search;
+} PatchSearch;
 
 static bool Touch(const VetchPatchBox *a, const VetchPatchBox *b) {
   for (int axis = 0; axis < 3; axis++)
@@ -107,7 +108,7 @@ static bool Touch(const VetchPatchBox *a, const VetchPatchBox *b) {
   return true;
 }
 
-static void SearchNode(const Search *search, size_t node, int first, int end) {
+static void SearchNode(const PatchSearch *search, size_t node, int first, int end) {
   if (!Touch(&search->layout->tree[node], search->box)) return;
   if (end - first > PATCHES_IN_LEAF) {
     const int middle = first + (end - first) / 2;
@@ -121,7 +122,7 @@ static void SearchNode(const Search *search, size_t node, int first, int end) {
 
 void VetchPatchLayoutSearch(const VetchPatchLayout *layout, const VetchPatchBox *box,
                             void (*visit)(void *ctx, int patch), void           *ctx) {
-  SearchNode(&(Search){layout, box, visit, ctx}, 0, 0, layout->count);
+  SearchNode(&(PatchSearch){layout, box, visit, ctx}, 0, 0, layout->count);
 }
 
 void VetchPatchLayoutClear(VetchPatchLayout *layout) {

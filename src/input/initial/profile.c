@@ -1,3 +1,4 @@
+// Sorts the rows of a table by x, and interpolates between them.
 #include "input/initial/profile.h"
 
 typedef struct {
@@ -58,7 +59,8 @@ PetscReal VetchProfileSample(const VetchTable *table, int column, PetscReal x) {
     else below = middle;
   }
   // A point within rounding of a row gets that row's value: a trace of a far larger neighbour would swamp it.
-  PetscReal weight = (x - X(table, below)) / (X(table, above) - X(table, below));
-  if (fabs(weight - round(weight)) < 1e-9) weight = round(weight);
+  const PetscReal rounding = 1e-9;
+  PetscReal       weight = (x - X(table, below)) / (X(table, above) - X(table, below));
+  if (fabs(weight - round(weight)) < rounding) weight = round(weight);
   return (1 - weight) * VetchTableValue(table, below, column) + weight * VetchTableValue(table, above, column);
 }

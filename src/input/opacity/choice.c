@@ -1,3 +1,4 @@
+// Reads means and compositions from text, and finds the table that fits what the user asks for.
 #include "input/opacity/choice.h"
 
 #include <ctype.h>
@@ -68,11 +69,11 @@ bool VetchOpacityIsSpecific(const VetchOpacityIdentity *identity) {
 
 typedef struct {
   char text[160];
-} Description;
+} IdentityText;
 
 // Such as "number 73 (X=0.7,Y=0.28,Z=0.02)".
-static Description Describe(const VetchOpacityIdentity *identity) {
-  Description fractions = {""}, whole;
+static IdentityText Describe(const VetchOpacityIdentity *identity) {
+  IdentityText fractions = {""}, whole;
   for (int i = 0; i < VETCH_MASS_FRACTIONS; i++) {
     const size_t length = strlen(fractions.text);
     if (identity->has_fraction[i])

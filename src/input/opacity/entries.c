@@ -1,3 +1,4 @@
+// Turns the lines of one matrix of logarithms into rows of density, temperature and opacity.
 #include "input/opacity/entries.h"
 
 #include "base/text.h"
@@ -18,16 +19,16 @@ typedef struct {
   int                       axis_end[VETCH_MAX_COLUMNS];  // where each ends in its line
   VetchDecimals decimals[2];  // of the rows, and of the line above, which a spreadsheet may have kept as a comment
   VetchTokens   tokens;
-} Parser;
+} MatrixParser;
 
 bool VetchOpacityIsFill(PetscReal log_kappa) {
-  const PetscReal rounding = 1e-6;
-  return fabs(log_kappa - 9.999) < rounding || fabs(log_kappa + 99.999) < rounding;
+  const PetscReal opal_fill = 9.999, mesa_fill = -99.999, rounding = 1e-6;
+  return fabs(log_kappa - opal_fill) < rounding || fabs(log_kappa - mesa_fill) < rounding;
 }
 
-static bool UsesR(const Parser *parser) { return parser->table->set.present[VETCH_QUANTITY_R]; }
+static bool UsesR(const MatrixParser *parser) { return parser->table->set.present[VETCH_QUANTITY_R]; }
 
-static bool ReadLogarithm(Parser *parser, int index, int line, PetscReal *value, VetchComplaint *why) {
+static bool ReadLogarithm(MatrixParser *parser, int index, int line, PetscReal *value, VetchComplaint *why) {
   const VetchToken token = parser->tokens.token[index];
   return (VetchTokenToNumber(token, line, &parser->decimals[line == parser->axis_line], value) &&
           fabs(*value) <= largest_logarithm) ||
@@ -37,14 +38,14 @@ static bool ReadLogarithm(Parser *parser, int index, int line, PetscReal *value,
 
 // ---- The line that lists the columns ----
 
-static bool HasOpalsColumns(const Parser *parser) {
+static bool HasOpalsColumns(const MatrixParser *parser) {
   bool same = parser->num_columns == OPAL_COLUMNS;
   for (int i = 0; same && i < OPAL_COLUMNS; i++) same = parser->axis[i] == opal_first_log_r + i * opal_step;
   return same;
 }
 
 // The label names the rows. But numbers after "log R" that cannot be log T, since some are negative, are log R itself.
-static void ChooseAxes(Parser *parser, int label, VetchComplaint *warning) {
+static void ChooseAxes(MatrixParser *parser, int label, VetchComplaint *warning) {
   const VetchOpacityLegend *legend = parser->legend;
   const bool guess_r = label == VETCH_QUANTITY_T && !legend->names_rho && !legend->names_r && HasOpalsColumns(parser);
   const int  density = legend->names_r || guess_r ? VETCH_QUANTITY_R : VETCH_QUANTITY_RHO;
@@ -60,7 +61,7 @@ static void ChooseAxes(Parser *parser, int label, VetchComplaint *warning) {
                       "them says which they are.");
 }
 
-static bool ReadAxis(Parser *parser, const char text[], VetchComplaint *warning, VetchComplaint *why) {
+static bool ReadAxis(MatrixParser *parser, const char text[], VetchComplaint *warning, VetchComplaint *why) {
   const VetchTokens *tokens = &parser->tokens;
   parser->num_columns = VetchLineSplitNumbers(text, &parser->tokens, &parser->separator);
   if (tokens->count > VETCH_MAX_COLUMNS) return VetchComplain(why, "there are more than %d columns", VETCH_MAX_COLUMNS);
@@ -91,7 +92,7 @@ static void SplitRunTogether(VetchTokens *tokens) {
 
 // Gives a short row an empty token for each missing entry. Those are at its end, unless every number stands directly
 // below a column's heading, which then tells where the blanks are.
-static void PadShortRow(Parser *parser, const char text[]) {
+static void PadShortRow(MatrixParser *parser, const char text[]) {
   VetchTokens *tokens = &parser->tokens;
   VetchToken   placed[VETCH_MAX_COLUMNS];
   int          next = 1;
@@ -107,7 +108,7 @@ static void PadShortRow(Parser *parser, const char text[]) {
   tokens->count = parser->num_columns + 1;
 }
 
-static bool SplitRow(Parser *parser, const char text[], VetchComplaint *why) {
+static bool SplitRow(MatrixParser *parser, const char text[], VetchComplaint *why) {
   const int    expected = parser->num_columns + 1;
   VetchTokens *tokens = &parser->tokens;
   const char  *start = text + strspn(text, VETCH_SEPARATORS);  // a spreadsheet turns an indent into an empty column
@@ -126,13 +127,13 @@ static bool SplitRow(Parser *parser, const char text[], VetchComplaint *why) {
 }
 
 // R is a density over a cube of 10^6 K, and so follows the density's unit.
-static PetscReal FromLogarithm(const Parser *parser, int quantity, PetscReal logarithm) {
+static PetscReal FromLogarithm(const MatrixParser *parser, int quantity, PetscReal logarithm) {
   VetchConversion conversion = parser->legend->conversion[quantity == VETCH_QUANTITY_R ? VETCH_QUANTITY_RHO : quantity];
   conversion.base = 10;
   return VetchConvert(conversion, logarithm);
 }
 
-static bool ReadRow(Parser *parser, const char text[], int line, VetchComplaint *why) {
+static bool ReadRow(MatrixParser *parser, const char text[], int line, VetchComplaint *why) {
   PetscReal coordinate, log_kappa;
   if (!SplitRow(parser, text, why) || !ReadLogarithm(parser, 0, line, &coordinate, why)) return false;
   for (int i = 0; i < parser->num_columns; i++) {
@@ -152,7 +153,7 @@ static bool ReadRow(Parser *parser, const char text[], int line, VetchComplaint 
   return true;
 }
 
-static bool CheckSize(const Parser *parser, VetchComplaint *why) {
+static bool CheckSize(const MatrixParser *parser, VetchComplaint *why) {
   static const char *const plurals[] = {[VETCH_QUANTITY_RHO] = "densities", [VETCH_QUANTITY_T] = "temperatures"};
   if (!parser->table->num_rows) return VetchComplain(why, "no rows follow the header");
   for (int i = 0; i < 2; i++) {
@@ -166,10 +167,10 @@ static bool CheckSize(const Parser *parser, VetchComplaint *why) {
 
 bool VetchOpacityEntriesRead(char *const lines[], const VetchOpacityMatrix *matrix, VetchOpacityRows *rows,
                              VetchComplaint *why) {
-  Parser      parser = {.legend = &matrix->legend, .table = &rows->table, .axis_line = matrix->axis + 1};
-  const char *axis = lines[matrix->axis];
-  int         number = parser.axis_line;
-  bool        ok = ReadAxis(&parser, axis, &rows->warning, why);
+  MatrixParser parser = {.legend = &matrix->legend, .table = &rows->table, .axis_line = matrix->axis + 1};
+  const char  *axis = lines[matrix->axis];
+  int          number = parser.axis_line;
+  bool         ok = ReadAxis(&parser, axis, &rows->warning, why);
   while (ok && number < matrix->end) {
     const char *line = lines[number++];
     if (!VetchLineComment(line) && !VetchLineIsEmpty(line) && strcmp(line, axis) != 0)

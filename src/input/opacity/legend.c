@@ -1,3 +1,4 @@
+// Reads axes, units, sizes and compositions from the lines above a matrix.
 #include "input/opacity/legend.h"
 
 #include <ctype.h>
@@ -81,7 +82,10 @@ static VetchToken UnitAfter(Mention mention) {
   const bool  after_slash = *mention.end == '/' && strchr(start, ')') && !StartsWith(start + 1, "log");
   if (*start != '(' && *start != '[' && !after_slash) return (VetchToken){start, 0};
   const char *end = ++start;
-  for (int depth = 1; *end && (depth += !!strchr("([", *end) - !!strchr(")]", *end));) end++;
+  for (int depth = 1; *end; end++) {
+    depth += VetchBracketStep(*end);
+    if (!depth) break;
+  }
   return (VetchToken){start, (int)(end - start)};
 }
 
@@ -134,8 +138,8 @@ static int NumberAfter(const char line[], const char label[]) {
 
 bool VetchOpacityLegendRead(VetchOpacityLegend *legend, const char text[], int line, bool is_axis,
                             VetchComplaint *why) {
-  const int axis = DensityAxisOf(text),
-            number = strchr(text + strspn(text, margin), '#') ? NumberAfter(text, "TABLE") : 0;
+  const int       axis = DensityAxisOf(text);
+  const int       number = strchr(text + strspn(text, margin), '#') ? NumberAfter(text, "TABLE") : 0;
   const VetchMean mean = VetchMeanNamedIn(text);
   if (axis >= 0) {
     legend->names_rho = axis == VETCH_QUANTITY_RHO;

@@ -1,3 +1,4 @@
+// Finds the matrices among a file's lines, and reads the wanted one.
 #include "input/opacity/matrix.h"
 
 #include "base/text.h"

@@ -1,3 +1,4 @@
+// Interpolates in an opacity table, and builds its grid from the rows of a file.
 #include "input/opacity/table.h"
 
 #include "base/text.h"
@@ -12,10 +13,10 @@ typedef struct {
   double *node;
   int    *first_in_bin;  // for each of 2 * count equal bins, the last interval that starts before it
   double  bins_per_unit;
-} Axis;
+} LogAxis;
 
 struct _n_VetchOpacityTable {
-  Axis           axis[2];
+  LogAxis        axis[2];
   bool           uses_r;     // the first axis is R, not the density
   double        *log_kappa;  // [density][temperature]
   bool          *is_gap;     // likewise, where the file has no value; NULL if there is no such node
@@ -26,31 +27,31 @@ typedef struct {
   int    below, above;  // nodes
   double weight;        // of the one above
   bool   outside;
-} Place;
+} AxisPlace;
 
 static inline double Logarithm(double value) { return value <= 0 ? -INFINITY : log(value); }
 
 // The place of the logarithm u.
-static inline Place Locate(const Axis *axis, double u) {
-  if (axis->count == 1) return (Place){.weight = 0};
-  if (isnan(u)) return (Place){.weight = u};
+static inline AxisPlace Locate(const LogAxis *axis, double u) {
+  if (axis->count == 1) return (AxisPlace){.weight = 0};
+  if (isnan(u)) return (AxisPlace){.weight = u};
   const double *node = axis->node;
   const int     last = axis->count - 1;
-  if (u <= node[0]) return (Place){.outside = u < node[0] - same_node};
-  if (u >= node[last]) return (Place){last, last, 0, u > node[last] + same_node};
+  if (u <= node[0]) return (AxisPlace){.outside = u < node[0] - same_node};
+  if (u >= node[last]) return (AxisPlace){last, last, 0, u > node[last] + same_node};
   int i = axis->first_in_bin[(int)((u - node[0]) * axis->bins_per_unit)];
   while (u > node[i + 1]) i++;
-  return (Place){i, i + 1, (u - node[i]) / (node[i + 1] - node[i]), false};
+  return (AxisPlace){i, i + 1, (u - node[i]) / (node[i + 1] - node[i]), false};
 }
 
 // ln rho - ln R. A temperature off the table counts as that at its edge.
-static inline double LogRhoOverR(const Axis *temperatures, double log_T) {
+static inline double LogRhoOverR(const LogAxis *temperatures, double log_T) {
   return 3 * (PetscClipInterval(log_T, temperatures->node[0], temperatures->node[temperatures->count - 1]) -
               log(r_temperature));
 }
 
 // Whether a node without a value has any weight in the interpolation.
-static bool TouchesGap(VetchOpacityTable table, Place rho, Place T) {
+static bool TouchesGap(VetchOpacityTable table, AxisPlace rho, AxisPlace T) {
   const size_t stride = (size_t)table->axis[VETCH_QUANTITY_T].count;
   const bool  *thin = table->is_gap + rho.below * stride, *dense = table->is_gap + rho.above * stride;
   const double low = (1 - T.weight) * thin[T.below] + T.weight * thin[T.above];
@@ -63,20 +64,20 @@ bool VetchOpacityTableEvaluate(VetchOpacityTable table, PetscInt count, const Pe
   const size_t stride = (size_t)table->axis[VETCH_QUANTITY_T].count;
   bool         outside = false;
   for (PetscInt i = 0; i < count; i++) {
-    const double  log_T = Logarithm(temperature[i]);
-    const double  shift = table->uses_r ? LogRhoOverR(&table->axis[VETCH_QUANTITY_T], log_T) : 0;
-    const Place   rho = Locate(&table->axis[VETCH_QUANTITY_RHO], Logarithm(density[i]) - shift);
-    const Place   T = Locate(&table->axis[VETCH_QUANTITY_T], log_T);
-    const double *thin = table->log_kappa + rho.below * stride, *dense = table->log_kappa + rho.above * stride;
-    const double  low = thin[T.below] + T.weight * (thin[T.above] - thin[T.below]);
-    const double  high = dense[T.below] + T.weight * (dense[T.above] - dense[T.below]);
+    const double    log_T = Logarithm(temperature[i]);
+    const double    shift = table->uses_r ? LogRhoOverR(&table->axis[VETCH_QUANTITY_T], log_T) : 0;
+    const AxisPlace rho = Locate(&table->axis[VETCH_QUANTITY_RHO], Logarithm(density[i]) - shift);
+    const AxisPlace T = Locate(&table->axis[VETCH_QUANTITY_T], log_T);
+    const double   *thin = table->log_kappa + rho.below * stride, *dense = table->log_kappa + rho.above * stride;
+    const double    low = thin[T.below] + T.weight * (thin[T.above] - thin[T.below]);
+    const double    high = dense[T.below] + T.weight * (dense[T.above] - dense[T.below]);
     kappa[i] = exp(low + rho.weight * (high - low));
     outside |= rho.outside || T.outside || (table->is_gap && TouchesGap(table, rho, T));
   }
   return outside;
 }
 
-static void GetAxisRange(const Axis *axis, PetscReal range[2]) {
+static void GetAxisRange(const LogAxis *axis, PetscReal range[2]) {
   range[0] = axis->count > 1 ? exp(axis->node[0]) : 0;
   range[1] = axis->count > 1 ? exp(axis->node[axis->count - 1]) : INFINITY;
 }
@@ -121,7 +122,7 @@ static int CompareReals(const void *a, const void *b) {
   return (first > second) - (first < second);
 }
 
-static bool BuildAxis(const VetchTable *rows, int column, Axis *axis) {
+static bool BuildAxis(const VetchTable *rows, int column, LogAxis *axis) {
   double *node = axis->node = calloc((size_t)rows->num_rows, sizeof *node);
   if (!node) return false;
   for (int row = 0; row < rows->num_rows && rows->set.present[column]; row++)
@@ -142,15 +143,15 @@ static bool BuildAxis(const VetchTable *rows, int column, Axis *axis) {
   return true;
 }
 
-static size_t NearestNode(const Axis *axis, double value) {
-  const Place place = Locate(axis, Logarithm(value));
+static size_t NearestNode(const LogAxis *axis, double value) {
+  const AxisPlace place = Locate(axis, Logarithm(value));
   return (size_t)(place.weight > 0.5 ? place.above : place.below);
 }
 
 // Gives each node without a value that of the nearest node at the same temperature.
 static bool FillGaps(VetchOpacityTable table) {
-  const size_t densities = (size_t)table->axis[VETCH_QUANTITY_RHO].count,
-               stride = (size_t)table->axis[VETCH_QUANTITY_T].count;
+  const size_t densities = (size_t)table->axis[VETCH_QUANTITY_RHO].count;
+  const size_t stride = (size_t)table->axis[VETCH_QUANTITY_T].count;
   if (!(table->is_gap = calloc(densities * stride, sizeof *table->is_gap))) return false;
   for (size_t i = 0; i < densities * stride; i++) table->is_gap[i] = isnan(table->log_kappa[i]);
   for (size_t i = 0; i < densities * stride; i++)
@@ -165,10 +166,11 @@ static bool FillGaps(VetchOpacityTable table) {
 static int DensityColumn(VetchOpacityTable table) { return table->uses_r ? VETCH_QUANTITY_R : VETCH_QUANTITY_RHO; }
 
 static bool FillGrid(const VetchTable *rows, int kappa, VetchOpacityTable table, VetchComplaint *why) {
-  const Axis  *rho = &table->axis[VETCH_QUANTITY_RHO], *T = &table->axis[VETCH_QUANTITY_T];
-  const size_t size = (size_t)rho->count * (size_t)T->count;
-  const int    last_line = rows->lines[rows->num_rows - 1];
-  if (size > 4 * (size_t)rows->num_rows)
+  const LogAxis *rho = &table->axis[VETCH_QUANTITY_RHO], *T = &table->axis[VETCH_QUANTITY_T];
+  const size_t   size = (size_t)rho->count * (size_t)T->count;
+  const int      last_line = rows->lines[rows->num_rows - 1];
+  const size_t   most_nodes_per_row = 4;  // scattered points would otherwise make a huge grid of gaps
+  if (size > most_nodes_per_row * (size_t)rows->num_rows)
     return VetchComplain(why, "line %d: %d rows cannot fill a grid of %d densities and %d temperatures", last_line,
                          rows->num_rows, rho->count, T->count);
   if (!(table->log_kappa = malloc(size * sizeof *table->log_kappa)))

@@ -1,3 +1,4 @@
+// Finds an ECSV header, and reads its columns' units with libyaml.
 #include "input/tables/ecsv.h"
 
 #include <strings.h>
@@ -43,7 +44,10 @@ static void ExtractColumns(VetchToken header, char yaml[]) {
     const size_t depth = strspn(text, " ");
     size_t       length = strcspn(text, "\n");
     if (place == INSIDE && depth < length && depth <= indent && !strchr("-#", text[depth])) place = AFTER;
-    if (place == BEFORE && Says(line, list_key)) place = INSIDE, indent = depth;
+    if (place == BEFORE && Says(line, list_key)) {
+      place = INSIDE;
+      indent = depth;
+    }
     size_t unpadded = length;  // without a spreadsheet's empty cells, which follow a finished entry or the key
     while (unpadded && strchr(VETCH_SEPARATORS "\"", text[unpadded - 1])) unpadded--;
     if (unpadded && strchr(":}", text[unpadded - 1])) length = unpadded;

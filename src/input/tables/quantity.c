@@ -1,3 +1,4 @@
+// Matches a file's headings to the wanted quantities, and gathers what the file says of their units.
 #include "input/tables/quantity.h"
 
 static const PetscReal same_factor = 1e-12;  // relative; two spellings of one unit differ by rounding

@@ -1,3 +1,4 @@
+// Reads a table of text: finds its header, then any units that stand apart from the headings, and then its rows.
 #include "input/tables/table.h"
 
 #include <strings.h>
@@ -57,9 +58,9 @@ typedef struct {
   char          separator;  // of the rows; 0 before the first
   VetchDecimals decimals;
   VetchTokens   tokens;
-} Parser;
+} TableParser;
 
-static Line NextLine(Parser *parser) {
+static Line NextLine(TableParser *parser) {
   const int number = parser->lines_taken + 1;
   return (Line){VetchTextNextRow(&parser->rest, &parser->lines_taken), number};
 }
@@ -76,7 +77,7 @@ static void JoinHeadings(VetchTokens *tokens, bool with_names) {
     if (last && (open > 0 || (with_names && (after_log || is_unit))))
       last->length = (int)(token.start + token.length - last->start);
     else tokens->token[count++] = token;
-    for (int k = 0; k < token.length; k++) open += !!strchr("([", token.start[k]) - !!strchr(")]", token.start[k]);
+    for (int k = 0; k < token.length; k++) open += VetchBracketStep(token.start[k]);
   }
   tokens->count = count;
 }
@@ -87,7 +88,7 @@ static void SplitHeadings(const char text[], char separator, VetchTokens *tokens
 }
 
 // A line as a header, with the separator under which it names the most columns.
-static Header ReadAsHeader(Parser *parser, const char text[], int line) {
+static Header ReadAsHeader(TableParser *parser, const char text[], int line) {
   const VetchQuantitySet *set = &parser->table->set;
   Header                  best = {.matches = 0};
   for (const char *separator = VETCH_SEPARATORS; *separator; separator++) {
@@ -122,20 +123,25 @@ static int CountNumbers(const char text[], VetchTokens *tokens) {
   return most;
 }
 
+// A complete header beats one that is not. After that more matches win, then fewer tokens, and then the later line.
+static bool IsBetter(Header later, Header best) {
+  if (later.complete != best.complete) return later.complete;
+  if (later.matches != best.matches) return later.matches > best.matches;
+  return later.num_tokens <= best.num_tokens;
+}
+
 // The header is the line before the numbers that names the most columns. It may be a comment, and titles may precede
 // it. Returns the first line of numbers that precedes it, or 0.
-static int FindHeader(Parser *parser, const Line lines[], int count) {
+static int FindHeader(TableParser *parser, const Line lines[], int count) {
   int stray = 0;
   for (int i = 0; i < count; i++) {
     const char *text = lines[i].text, *comment = VetchLineComment(text);
     const int   numbers = comment ? 0 : CountNumbers(text, &parser->tokens);
     if (numbers > 1 && parser->header.complete) break;
     if (numbers > 2 && !stray) stray = lines[i].number;
-    const Header header = ReadAsHeader(parser, comment ? comment : text, lines[i].number), best = parser->header;
-    const bool   better = header.complete != best.complete ? header.complete
-                          : header.matches != best.matches ? header.matches > best.matches
-                                                           : header.num_tokens <= best.num_tokens;
-    if (header.matches && better) parser->header = header;
+    const Header header = ReadAsHeader(parser, comment ? comment : text, lines[i].number);
+
+    if (header.matches && IsBetter(header, parser->header)) parser->header = header;
   }
   return stray < parser->header.line ? stray : 0;
 }
@@ -150,7 +156,7 @@ static bool ComplainOfMissing(const VetchQuantitySet *set, VetchComplaint *why) 
   return VetchComplain(why, "a header must name the columns, and these are missing: %s", names);
 }
 
-static bool ClaimColumns(Parser *parser, VetchComplaint *why) {
+static bool ClaimColumns(TableParser *parser, VetchComplaint *why) {
   VetchQuantitySet *set = &parser->table->set;
   VetchTokens      *tokens = &parser->tokens;
   if (!parser->header.matches) return ComplainOfMissing(set, why);
@@ -173,7 +179,7 @@ static bool ClaimColumns(Parser *parser, VetchComplaint *why) {
 // ---- Units apart from the headings ----
 
 static bool StateEcsvUnit(void *ctx, VetchToken name, VetchToken unit, VetchComplaint *why) {
-  Parser           *parser = ctx;
+  TableParser      *parser = ctx;
   VetchQuantitySet *set = &parser->table->set;
   for (int i = 0; i < set->count; i++) {
     if (!set->present[i]) continue;
@@ -186,19 +192,19 @@ static bool StateEcsvUnit(void *ctx, VetchToken name, VetchToken unit, VetchComp
   return renamed < 0 || VetchQuantityStateUnit(set->columns[renamed], unit, NULL, &set->conversion[renamed], why);
 }
 
-static bool ReadEcsvUnits(Parser *parser, VetchToken ecsv, VetchComplaint *why) {
+static bool ReadEcsvUnits(TableParser *parser, VetchToken ecsv, VetchComplaint *why) {
   SplitHeadings(parser->header.text, parser->header.separator, &parser->tokens);
   return VetchEcsvListUnits(ecsv, StateEcsvUnit, parser, why);
 }
 
-static VetchToken CellOf(const Parser *parser, int column) {
+static VetchToken CellOf(const TableParser *parser, int column) {
   const int position = parser->table->position[column];
   return position < parser->tokens.count ? parser->tokens.token[position] : (VetchToken){"", 0};
 }
 
 // The tokens are a row of units if no wanted cell holds a number, and one holds a unit that suits its column. A comment
 // may be prose, so there most of them must, or else one must be a unit that changes the numbers.
-static bool AreUnits(const Parser *parser, bool in_comment) {
+static bool AreUnits(const TableParser *parser, bool in_comment) {
   const VetchQuantitySet *set = &parser->table->set;
   int                     suited = 0, others = 0;
   bool                    converts = false;
@@ -219,7 +225,7 @@ static bool AreUnits(const Parser *parser, bool in_comment) {
 
 // Splits a line between the header and the numbers, and tells whether it is a row of units. That may be a comment,
 // and may start with the word "units".
-static bool SplitUnits(Parser *parser, const char text[]) {
+static bool SplitUnits(TableParser *parser, const char text[]) {
   const char  choices[] = {parser->header.separator, ';', '\t', ' ', ',', '\0'};
   const char *comment = VetchLineComment(text);
   if (comment) {
@@ -236,7 +242,7 @@ static bool SplitUnits(Parser *parser, const char text[]) {
   return false;
 }
 
-static bool ReadUnits(Parser *parser, VetchComplaint *why) {
+static bool ReadUnits(TableParser *parser, VetchComplaint *why) {
   VetchQuantitySet *set = &parser->table->set;
   for (int i = 0; i < set->count; i++)
     if (set->present[i] && !VetchQuantityStateUnit(set->columns[i], CellOf(parser, i), NULL, &set->conversion[i], why))
@@ -260,7 +266,7 @@ static void WarnOfUnitInRemark(VetchTable *table, Line line) {
 // ---- The body ----
 
 // The rows keep to the header's separator, unless only another one gives the first row as many tokens.
-static char ChooseSeparator(Parser *parser, const char text[]) {
+static char ChooseSeparator(TableParser *parser, const char text[]) {
   const char choices[] = {parser->header.separator, ';', '\t', ' ', ',', '\0'};
   for (const char *separator = choices; *separator; separator++) {
     VetchLineSplit(text, *separator, parser->header.num_tokens, &parser->tokens);
@@ -269,7 +275,7 @@ static char ChooseSeparator(Parser *parser, const char text[]) {
   return parser->header.separator;
 }
 
-static bool SplitRow(Parser *parser, const char text[], VetchComplaint *why) {
+static bool SplitRow(TableParser *parser, const char text[], VetchComplaint *why) {
   const int    expected = parser->header.num_tokens;
   VetchTokens *tokens = &parser->tokens;
   char         separator = parser->separator;
@@ -283,7 +289,7 @@ static bool SplitRow(Parser *parser, const char text[], VetchComplaint *why) {
   return true;
 }
 
-static bool ReadRow(Parser *parser, const char text[], int line, VetchComplaint *why) {
+static bool ReadRow(TableParser *parser, const char text[], int line, VetchComplaint *why) {
   const VetchQuantitySet *set = &parser->table->set;
   if (!parser->table->num_rows) parser->separator = ChooseSeparator(parser, text);
   if (!SplitRow(parser, text, why)) return false;
@@ -301,14 +307,14 @@ static bool ReadRow(Parser *parser, const char text[], int line, VetchComplaint 
   return row != NULL;
 }
 
-static bool ReadLine(Parser *parser, Line line, VetchComplaint *why) {
+static bool ReadLine(TableParser *parser, Line line, VetchComplaint *why) {
   if (line.number <= parser->header.line || VetchLineIsEmpty(line.text) || !strcmp(line.text, parser->header.text))
     return true;
   if (!parser->table->num_rows && SplitUnits(parser, line.text)) return ReadUnits(parser, why);
   return VetchLineComment(line.text) || ReadRow(parser, line.text, line.number, why);
 }
 
-static bool Parse(Parser *parser, VetchComplaint *why) {
+static bool Parse(TableParser *parser, VetchComplaint *why) {
   const VetchToken ecsv = {parser->rest, (int)VetchEcsvHeaderLength(parser->rest)};
   for (; parser->rest < ecsv.start + ecsv.length; parser->rest++) parser->lines_taken += *parser->rest == '\n';
   const int first = parser->lines_taken + 1;
@@ -332,7 +338,7 @@ static bool Parse(Parser *parser, VetchComplaint *why) {
 
 bool VetchTableParse(char text[], int count, const VetchQuantity columns[], VetchTable *table, VetchComplaint *why) {
   *table = (VetchTable){.set = {.columns = columns, .count = count}};
-  Parser parser = {.table = table, .rest = text};
+  TableParser parser = {.table = table, .rest = text};
   VetchTextMakePlain(text);
   return Parse(&parser, why);
 }

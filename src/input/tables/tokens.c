@@ -1,3 +1,4 @@
+// Splits the lines of a table into tokens, and reads those as numbers or headings.
 #include "input/tables/tokens.h"
 
 #include <ctype.h>
@@ -65,7 +66,10 @@ char *VetchTextNextRow(char **cursor, int *count) {
     const char *closing = SkipQuoted(at);
     if (!EncloseCell(at, closing)) continue;
     for (; at < closing; at++)
-      if (*at == '\n') *at = ' ', ++*count;
+      if (*at == '\n') {
+        *at = ' ';
+        ++*count;
+      }
   }
   *count += *row != '\0';
   return VetchTextNextLine(cursor);

@@ -18,6 +18,8 @@ typedef struct {
 #define VETCH_SHOWN(token) PetscMin((token).length, 60), (token).start
 
 static inline VetchToken VetchTokenOf(const char text[]) { return (VetchToken){text, (int)strlen(text)}; }
+// How a character changes the depth of round and square brackets.
+static inline int VetchBracketStep(char c) { return (c == '(' || c == '[') - (c == ')' || c == ']'); }
 // Whether a token is this word, in any letter case.
 PETSC_INTERN bool VetchTokenIs(VetchToken token, const char word[]);
 

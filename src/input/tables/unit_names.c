@@ -1,3 +1,4 @@
+// The known units and prefixes, and their sizes in cgs.
 #include "input/tables/unit_names.h"
 
 #include <strings.h>

@@ -1,3 +1,4 @@
+// Parses a unit as a product of powers, and compares its dimension with a quantity's.
 #include "input/tables/units.h"
 
 #include <ctype.h>
@@ -47,9 +48,13 @@ static bool MakePlain(VetchToken text, char plain[2 * MAX_TEXT]) {
   int length;
   for (const char *at = typed; *at; at += length) {
     const char *respelling = Respelling(at, &length);
-    if (respelling) plain = stpcpy(plain, respelling);
-    else if ((*plain = Superscript(at, &length))) plain++;
-    else *plain++ = *at, length = 1;
+    if (respelling) {
+      plain = stpcpy(plain, respelling);
+      continue;
+    }
+    const char raised = Superscript(at, &length);
+    if (!raised) length = 1;
+    *plain++ = raised ? raised : *at;
   }
   *plain = '\0';
   return true;
@@ -62,22 +67,22 @@ typedef struct {
   const VetchUnitRegistry *registry;
   bool                     slash_takes_rest;  // "erg/cm2 s" is erg/(cm2 s), as astropy reads it
   char                     unknown[64];       // the name that stopped the parser, if one did
-} Parser;
+} UnitParser;
 
 static const VetchUnit one = {.size = 1};
 
-static bool Take(Parser *parser, const char text[]) {
+static bool Take(UnitParser *parser, const char text[]) {
   if (strncmp(parser->at, text, strlen(text)) != 0) return false;
   parser->at += strlen(text);
   return true;
 }
 
-static void SkipBlanks(Parser *parser) { parser->at += strspn(parser->at, " "); }
+static void SkipBlanks(UnitParser *parser) { parser->at += strspn(parser->at, " "); }
 
 static bool StartsWithInteger(const char text[]) { return isdigit((unsigned char)text[*text == '+' || *text == '-']); }
 
 // The power in cm^-3, cm**(-3), cm-3 or cm(-3); 1 if there is none. No quantity here has a fractional one.
-static bool ReadPower(Parser *parser, int *power) {
+static bool ReadPower(UnitParser *parser, int *power) {
   const char *start = parser->at;
   SkipBlanks(parser);
   const bool marked = Take(parser, "**") || Take(parser, "^");
@@ -96,7 +101,7 @@ static bool ReadPower(Parser *parser, int *power) {
   return true;
 }
 
-static bool ReadName(Parser *parser, VetchUnit *unit) {
+static bool ReadName(UnitParser *parser, VetchUnit *unit) {
   int length = 0;
   while (isalpha((unsigned char)parser->at[length]) || parser->at[length] == '_' || parser->at[length] & 0x80) length++;
   char name[sizeof parser->unknown];
@@ -107,10 +112,10 @@ static bool ReadName(Parser *parser, VetchUnit *unit) {
   return false;
 }
 
-static bool ReadProduct(Parser *parser, VetchUnit *product);
+static bool ReadProduct(UnitParser *parser, VetchUnit *product);
 
 // A name, a number or a group in brackets.
-static bool ReadFactor(Parser *parser, VetchUnit *unit) {
+static bool ReadFactor(UnitParser *parser, VetchUnit *unit) {
   const int length = (int)VetchTextNumberLength(parser->at);
   *unit = one;
   if (Take(parser, "(") || Take(parser, "[")) {
@@ -124,7 +129,7 @@ static bool ReadFactor(Parser *parser, VetchUnit *unit) {
 }
 
 // Steps over a sign of multiplication: g*cm, g.cm, g-cm or 1.5x10+11.
-static void SkipTimes(Parser *parser) {
+static void SkipTimes(UnitParser *parser) {
   const char *at = parser->at;
   if (*at == '*' || (*at == '.' && !strspn(at + 1, digits)) || (*at == '-' && isalpha((unsigned char)at[1])) ||
       (*at == 'x' && strspn(at + 1 + strspn(at + 1, " "), digits)))
@@ -132,9 +137,9 @@ static void SkipTimes(Parser *parser) {
   SkipBlanks(parser);
 }
 
-static bool AtEndOfGroup(const Parser *parser) { return !*parser->at || strchr(")]", *parser->at); }
+static bool AtEndOfGroup(const UnitParser *parser) { return !*parser->at || strchr(")]", *parser->at); }
 
-static bool ReadProduct(Parser *parser, VetchUnit *product) {
+static bool ReadProduct(UnitParser *parser, VetchUnit *product) {
   bool below = false;
   *product = one;
   for (SkipBlanks(parser); !AtEndOfGroup(parser); SkipBlanks(parser)) {
@@ -157,13 +162,13 @@ static bool ReadProduct(Parser *parser, VetchUnit *product) {
 }
 
 // Closing brackets may be left over from a heading such as log(T/K).
-static bool ReadWhole(Parser *parser, VetchUnit *unit) {
+static bool ReadWhole(UnitParser *parser, VetchUnit *unit) {
   return ReadProduct(parser, unit) && !parser->at[strspn(parser->at, " )]")] && isnormal(unit->size);
 }
 
 bool VetchUnitParse(VetchToken text, const VetchUnitRegistry *registry, VetchUnit *unit) {
   char plain[2 * MAX_TEXT];
-  return MakePlain(text, plain) && ReadWhole(&(Parser){.at = plain, .registry = registry}, unit);
+  return MakePlain(text, plain) && ReadWhole(&(UnitParser){.at = plain, .registry = registry}, unit);
 }
 
 // ---- A unit for a quantity ----
@@ -231,8 +236,8 @@ bool VetchUnitRead(VetchToken text, const char accepted[], const VetchUnitRegist
 
   // Writers differ on how far a slash reaches, and the quantity's dimension tells which was meant.
   for (int reading = 0; reading < 2; reading++) {
-    Parser    parser = {.at = start, .registry = registry, .slash_takes_rest = reading};
-    VetchUnit unit;
+    UnitParser parser = {.at = start, .registry = registry, .slash_takes_rest = reading};
+    VetchUnit  unit;
     if (!ReadWhole(&parser, &unit))
       return *parser.unknown
                  ? VetchComplain(why, "in which %s is not a known unit; use one such as %s", parser.unknown, accepted)

@@ -1,4 +1,5 @@
-#include "input/tables/h5read.h"
+// Reads numbers, text and units from datasets and attributes, any of which may be missing.
+#include "input/initial/h5_read.h"
 
 #include "base/text.h"
 

@@ -1,7 +1,7 @@
 // Looking into HDF5 files that other programs wrote. Nothing here is collective. Paths start from `place`, a file or
 // a group, and HDF5's printing of errors should be off.
-#ifndef VETCH_INPUT_TABLES_H5READ_H
-#define VETCH_INPUT_TABLES_H5READ_H
+#ifndef VETCH_INPUT_INITIAL_H5_READ_H
+#define VETCH_INPUT_INITIAL_H5_READ_H
 
 #include <hdf5.h>
 
