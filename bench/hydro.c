@@ -34,7 +34,7 @@ static PetscErrorCode CreateBlast(DM dm, Vec *gas) {
 static Work CountWork(int n) {
   const double tile_cells = pow((n + 4.0) / n, 3), face_cells = 6.0 / n;
   return (Work){.flops = 1790 + 24 * tile_cells + 138 * face_cells,
-                .bytes = sizeof(PetscReal) * (4 * VETCH_GAS_FIELDS + 3 * SURFACE_BARE_FIELDS * face_cells)};
+                .bytes = sizeof(PetscReal) * (4 * VETCH_GAS_FIELDS + 3 * SURFACE_GAS_FIELDS * face_cells)};
 }
 
 static PetscErrorCode Measure(int block, Work limit) {

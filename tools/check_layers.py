@@ -70,7 +70,7 @@ NAME = r"[A-Za-z_]\w*"
 COMMENT_OR_LITERAL = re.compile(r"""//[^\n]*|/\*.*?\*/|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'""", re.S)
 DIRECTIVE = re.compile(r"^[ \t]*#(?:\\\n|.)*", re.M)
 ATTRIBUTE = re.compile(r"\b(?:__attribute__|PETSC_ATTRIBUTE_\w+|_Alignas|_Static_assert) *\(\)")
-STATIC = {"static", "VETCH_INLINE", "VETCH_KERNEL"}  # the two macros begin with the keyword
+STATIC = {"static", "VETCH_INLINE"}  # the macro begins with the keyword
 EXTERN = {"extern", "PETSC_EXTERN", "PETSC_INTERN"}
 
 

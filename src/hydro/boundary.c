@@ -22,7 +22,7 @@ static PetscErrorCode FillFixed(VetchHydro hydro, const BlockStep *step, int fac
       PetscReal state[PRIMITIVE_FIELDS];
       PetscCall(VetchHydroGetFixedState(hydro, step->block, face, m, layer, step->t, state));
       for (int field = 0; field < PRIMITIVE_FIELDS; field++)
-        PaddedField(&hydro->work, field)[PaddedBeyond(hydro, face, m, layer)] = state[field];
+        TileField(&hydro->work, field)[TileIndexBeyond(hydro, face, m, layer)] = state[field];
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -33,9 +33,9 @@ static void FillMirror(VetchHydro hydro, int face) {
   for (int field = 0; field < PRIMITIVE_FIELDS; field++) {
     const PetscReal sign = field == PRIMITIVE_VELOCITY + face / 2 ? -1 : 1;
     for (int layer = 0; layer < GHOST_DEPTH; layer++) {
-      PetscReal       *ghost = PaddedField(&hydro->work, field) + PaddedBeyond(hydro, face, 0, layer);
-      const PetscReal *image = PaddedField(&hydro->work, field) + PaddedBeyond(hydro, face, 0, -1 - layer);
-      for (int m = 0; m < layout->count; m++) ghost[layout->padded[m]] = sign * image[layout->padded[m]];
+      PetscReal       *ghost = TileField(&hydro->work, field) + TileIndexBeyond(hydro, face, 0, layer);
+      const PetscReal *image = TileField(&hydro->work, field) + TileIndexBeyond(hydro, face, 0, -1 - layer);
+      for (int m = 0; m < layout->count; m++) ghost[layout->in_tile[m]] = sign * image[layout->in_tile[m]];
     }
   }
 }
@@ -47,19 +47,20 @@ static void FillMirror(VetchHydro hydro, int face) {
 static void StratifyMirror(VetchHydro hydro, const BlockStep *step, int face) {
   const VetchEos  eos = hydro->model.eos;
   const ptrdiff_t out = OutwardStride(hydro, face);
-  PetscReal *fields[] = {PaddedField(&hydro->work, PRIMITIVE_DENSITY), PaddedField(&hydro->work, PRIMITIVE_INTERNAL)};
+  PetscReal      *fields[] = {TileField(&hydro->work, PRIMITIVE_DENSITY), TileField(&hydro->work, PRIMITIVE_INTERNAL)};
   for (int m = 0; m < hydro->work.face[face / 2].count; m++) {
-    const ptrdiff_t last = PaddedBeyond(hydro, face, m, -1);
+    const ptrdiff_t last = TileIndexBeyond(hydro, face, m, -1);
     const PetscReal density = fields[0][last], pressure = VetchEosPressure(eos, density, fields[1][last]);
-    const PetscReal fall = step->potential[last] - step->potential[last + out];
-    const PetscReal isothermal = exp(VetchClamp(fall * density / (pressure + VETCH_TINY), -1, 1));
+    const PetscReal potential_drop = step->potential[last] - step->potential[last + out];
+    // The bounds are one scale height per cell.
+    const PetscReal isothermal = exp(VetchClamp(potential_drop * density / (pressure + VETCH_TINY), -1, 1));
     const PetscReal steepest = VetchMax(isothermal, 1 / isothermal);
     for (int f = 0; f < (eos.type == VETCH_EOS_CUBIC ? 1 : 2); f++) {
       PetscReal      *q = fields[f] + last;
       const PetscReal ratio =
           hydro->model.radiation ? VetchClamp(q[0] / (q[-out] + VETCH_TINY), 1 / steepest, steepest) : isothermal;
       q[out] *= ratio;
-      q[2 * out] *= ratio * ratio * ratio;
+      q[2 * out] *= ratio * ratio * ratio;  // the second ghost cell is three cells from its original
     }
   }
 }
@@ -77,22 +78,22 @@ PetscErrorCode VetchHydroFillBoundaries(VetchHydro hydro, const BlockStep *step)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// The prediction knows nothing of the wall's push, so it lets a cell that is too dense fall. The radiation stage does
-// not, and the difference would drain that cell's trapped light and make it denser still. Gas at a wall accelerates
-// only at the order of the cell size, so it may as well keep its velocity.
+// The prediction leaves out the wall's force, so it lets a cell that is too dense fall. The radiation stage does not,
+// and the difference would drain that cell's trapped radiation and make it denser still. Gas at a wall accelerates only
+// at the order of the cell size, so the two cells beside it may keep their velocity, as far as radiation is trapped.
 static void HoldOnWall(VetchHydro hydro, const BlockStep *step, int face) {
   const Workspace *work = &hydro->work;
   const ptrdiff_t  out = OutwardStride(hydro, face);
   const int        field = PRIMITIVE_VELOCITY + face / 2;
   for (int m = 0; m < work->face[face / 2].count; m++) {
-    const ptrdiff_t  last = PaddedBeyond(hydro, face, m, -1), c = CellInside(hydro, face, m);
+    const ptrdiff_t  last = TileIndexBeyond(hydro, face, m, -1), c = CellInside(hydro, face, m);
     const PetscReal *potential = step->potential + last;
     const PetscReal  across = fabs(potential[out] - potential[0]), inside = fabs(potential[0] - potential[-out]);
-    const PetscReal  bearing = VetchMin(across / (inside + VETCH_TINY), 1);  // 0 on a plane of symmetry
+    const PetscReal  load = VetchMin(across / (inside + VETCH_TINY), 1);  // on the wall; 0 on a plane of symmetry
     for (int layer = 0; layer < 2; layer++) {
-      const ptrdiff_t cell = c + (face % 2 ? -layer : layer) * (ptrdiff_t)work->face[face / 2].stride;
+      const ptrdiff_t cell = c - VetchOutwardSign(face) * layer * (ptrdiff_t)work->face[face / 2].stride;
       PetscReal      *half = &work->half[field][cell];
-      *half += bearing * work->light.trapping[cell] * (PaddedField(work, field)[last - layer * out] - *half);
+      *half += load * work->radiation.trapping[cell] * (TileField(work, field)[last - layer * out] - *half);
     }
   }
 }
@@ -109,18 +110,32 @@ static PetscErrorCode ReplaceByFixedStates(VetchHydro hydro, const BlockStep *st
 
   PetscFunctionBeginUser;
   for (int m = 0; m < count; m++) {
-    PetscReal       ghost[GHOST_DEPTH][PRIMITIVE_FIELDS], *carrier = &states[CarrierOf(hydro->model.eos) * count + m];
-    const PetscReal inside = *carrier, support = step->potential ? hydro->work.support[CellInside(hydro, face, m)] : 0;
+    PetscReal ghost[GHOST_DEPTH][PRIMITIVE_FIELDS], *proxy = &states[PressureProxyOf(hydro->model.eos) * count + m];
+    const PetscReal inside = *proxy, support = step->potential ? hydro->work.support[CellInside(hydro, face, m)] : 0;
     for (int layer = 0; layer < GHOST_DEPTH; layer++)
       PetscCall(VetchHydroGetFixedState(hydro, step->block, face, m, layer, step->t + step->dt / 2, ghost[layer]));
     for (int field = 0; field < PRIMITIVE_FIELDS; field++) {
       const PetscReal near = ghost[0][FieldAlong(axis, field)], far = ghost[1][FieldAlong(axis, field)];
-      states[field * count + m] = near + VetchMinmod((near - far) / 2, states[field * count + m] - near);
+      PetscReal      *state = &states[field * count + m];
+      *state = near + VetchMinmod((near - far) / 2, *state - near);
     }
-    if (support > 0) *carrier += support * (VetchHydroBalanceFixedFace(hydro, step, face, m, ghost, inside) - *carrier);
+    if (support > 0) *proxy += support * (VetchHydroBalanceFixedFace(hydro, step, face, m, ghost, inside) - *proxy);
     states[SURFACE_SURPLUS * count + m] = 0;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Only a wall brings the radiation into the Riemann problem; other faces leave it to the radiation's own condition. If
+// that is fixed, the radiation stage advects energy through the wall at the last cell's velocity, which would pump
+// sound waves. That velocity is then not mirrored, so that the flux is predicted and taken out.
+static void SetOutsideRadiation(VetchHydro hydro, int face, PetscReal outside[]) {
+  const ptrdiff_t count = hydro->work.face[face / 2].count;
+  PetscReal *velocity = outside + SURFACE_CENTRE_VELOCITY * count, *depth = outside + SURFACE_OPTICAL_DEPTH * count;
+  if (hydro->model.boundaries.type[face] != VETCH_BC_REFLECT) {
+    for (ptrdiff_t m = 0; m < count; m++) depth[m] = 0;
+  } else if (hydro->model.light_boundary[face] != VETCH_BC_FIXED) {
+    for (ptrdiff_t m = 0; m < count; m++) velocity[m] = -velocity[m];
+  }
 }
 
 PetscErrorCode VetchHydroGetOutsideStates(VetchHydro hydro, const BlockStep *step, int face, PetscReal outside[]) {
@@ -131,13 +146,7 @@ PetscErrorCode VetchHydroGetOutsideStates(VetchHydro hydro, const BlockStep *ste
   PetscCall(PetscArraycpy(outside, VetchFaceDataOwn(hydro->surfaces, step->index, face), SurfaceFields(hydro) * count));
   if (type == VETCH_BC_REFLECT)
     for (int m = 0; m < count; m++) outside[SURFACE_VELOCITY * count + m] *= -1;
-  // Only a wall brings the light into the Riemann problem; other faces leave it to the radiation's own condition. If
-  // that is fixed, it lets the last cell's velocity carry light through the wall, which would pump sound waves.
-  const PetscReal carrying = hydro->model.light_boundary[face] == VETCH_BC_FIXED ? 1 : -1;
-  for (int m = 0; m < count && !IsBare(hydro); m++) {
-    if (type == VETCH_BC_REFLECT) outside[SURFACE_CENTRE_VELOCITY * count + m] *= carrying;
-    else outside[SURFACE_DEPTH * count + m] = 0;
-  }
+  if (!IsGasOnly(hydro)) SetOutsideRadiation(hydro, face, outside);
   if (type == VETCH_BC_FIXED) PetscCall(ReplaceByFixedStates(hydro, step, face, outside));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

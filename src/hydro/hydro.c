@@ -1,8 +1,8 @@
 // The hydro stage's life cycle, and the order of one step.
-#include "hydro/energy.h"
 #include "hydro/hydro_impl.h"
 
-// A fall-back changes its neighbours' fluxes, and they may then need one too. After so many rounds all cells take it.
+// A cell that falls back to first order changes its neighbours' fluxes, and they may then fail too. The number of
+// rounds after which all cells fall back is chosen.
 enum { MAX_ROUNDS = 12 };
 
 // Cold gas that falls away leaves a void, whose density would decay until it underflows. This floor, in g/cm^3, is far
@@ -26,7 +26,7 @@ static PetscErrorCode ReleaseMesh(VetchHydro hydro) {
   PetscFunctionBeginUser;
   if (!hydro->dm) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VetchHaloDestroy(&hydro->halo));
-  PetscCall(VetchHaloDestroy(&hydro->light_halo));
+  PetscCall(VetchHaloDestroy(&hydro->radiation_halo));
   PetscCall(VetchFaceDataDestroy(&hydro->surfaces));
   PetscCall(VetchHydroDestroyWorkspace(&hydro->work));
   PetscCall(PetscFree(hydro->first_order));
@@ -47,44 +47,44 @@ PetscErrorCode VetchHydroSetMesh(VetchHydro hydro, DM dm) {
   const VetchGrid *grid = hydro->grid;
   const size_t     cells = (size_t)grid->num_blocks * grid->block_cells;
   const bool       gravity = hydro->model.outer_potential;
-  const int        fine_carriers = gravity && grid->finest_level > 0 ? 1 << (grid->spec.dim - 1) : 0;
+  const int        fine_proxies = gravity && grid->finest_level > 0 ? 1 << (grid->spec.dim - 1) : 0;
   PetscCall(VetchHaloCreate(dm, VETCH_GAS_FIELDS, GHOST_DEPTH, VETCH_GHOST_LIMITED, hydro->periodic, &hydro->halo));
-  PetscCall(VetchFaceDataCreate(grid, hydro->periodic, SurfaceFields(hydro) + fine_carriers, &hydro->surfaces));
+  PetscCall(VetchFaceDataCreate(grid, hydro->periodic, SurfaceFields(hydro) + fine_proxies, &hydro->surfaces));
   PetscCall(VetchHydroCreateWorkspace(grid, gravity, &hydro->work));
   PetscCall(PetscMalloc1(cells, &hydro->first_order));
   PetscCall(PetscCalloc1(grid->num_blocks, &hydro->outcome));
   if (gravity) PetscCall(VetchHydroCreatePotential(hydro));
   if (!hydro->model.radiation) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VetchHaloCreate(dm, 1, GHOST_DEPTH, VETCH_GHOST_LIMITED, hydro->periodic, &hydro->light_halo));
-  VetchHaloSetArrayFields(hydro->light_halo, VETCH_RAD_FIELDS);
+  PetscCall(VetchHaloCreate(dm, 1, GHOST_DEPTH, VETCH_GHOST_LIMITED, hydro->periodic, &hydro->radiation_halo));
+  VetchHaloSetArrayFields(hydro->radiation_halo, VETCH_RAD_FIELDS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// A step with its vectors opened.
+// A step with the arrays of its vectors.
 typedef struct {
   PetscReal        t, dt;
   PetscBool        flat_light;
   const PetscReal *gas, *rates, *radiation, *extinction;
   PetscReal       *next, *next_radiation, *mass_flux;
-} OpenStep;
+} StepArrays;
 
-// Borrows the arrays, or with `give_back` returns them.
-static PetscErrorCode AccessStep(const VetchHydroStep *step, bool give_back, OpenStep *open) {
+// Gets the arrays, or restores them.
+static PetscErrorCode AccessStep(const VetchHydroStep *step, bool restore, StepArrays *arrays) {
   const Vec         read[] = {step->gas, step->rates, step->radiation, step->extinction};
-  const PetscReal **arrays[] = {&open->gas, &open->rates, &open->radiation, &open->extinction};
+  const PetscReal **targets[] = {&arrays->gas, &arrays->rates, &arrays->radiation, &arrays->extinction};
 
   PetscFunctionBeginUser;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(read); i++)
-    if (read[i]) PetscCall((give_back ? VecRestoreArrayRead : VecGetArrayRead)(read[i], arrays[i]));
-  PetscCall((give_back ? VecRestoreArrayWrite : VecGetArrayWrite)(step->next, &open->next));
+    if (read[i]) PetscCall((restore ? VecRestoreArrayRead : VecGetArrayRead)(read[i], targets[i]));
+  PetscCall((restore ? VecRestoreArrayWrite : VecGetArrayWrite)(step->next, &arrays->next));
   if (step->radiation)
-    PetscCall((give_back ? VecRestoreArray : VecGetArray)(step->next_radiation, &open->next_radiation));
+    PetscCall((restore ? VecRestoreArray : VecGetArray)(step->next_radiation, &arrays->next_radiation));
   if (step->mass_flux)
-    PetscCall((give_back ? VecRestoreArrayWrite : VecGetArrayWrite)(step->mass_flux, &open->mass_flux));
+    PetscCall((restore ? VecRestoreArrayWrite : VecGetArrayWrite)(step->mass_flux, &arrays->mass_flux));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static BlockStep StepOfBlock(VetchHydro hydro, const OpenStep *step, PetscInt b) {
+static BlockStep StepOfBlock(VetchHydro hydro, const StepArrays *step, PetscInt b) {
   const VetchGrid *grid = hydro->grid;
   return (BlockStep){
       .index = b,
@@ -113,13 +113,13 @@ static void SetOrderEverywhere(VetchHydro hydro, PetscBool first_order) {
   }
 }
 
-// Takes the step anew in the stale blocks and beside cells that have fallen back, and says if any rank must repeat.
-static PetscErrorCode TakeRound(VetchHydro hydro, const OpenStep *step, int *repeat) {
+// Takes the step anew in the stale blocks and beside cells that have fallen back, and says if another round is needed.
+static PetscErrorCode TakeRound(VetchHydro hydro, const StepArrays *step, int *repeat) {
   PetscFunctionBeginUser;
   for (PetscInt b = 0; b < hydro->grid->num_blocks; b++) {
     const BlockStep block = StepOfBlock(hydro, step, b);
     if (!block.outcome->stale) continue;
-    PetscCall(VetchHydroPredict(hydro, step->gas, step->radiation, &block, PETSC_FALSE));
+    PetscCall(VetchHydroPredict(hydro, step->gas, step->radiation, &block, false));
     VetchHydroStoreSurfaces(hydro, &block);
   }
   PetscCall(VetchFaceDataExchange(hydro->surfaces));
@@ -128,7 +128,7 @@ static PetscErrorCode TakeRound(VetchHydro hydro, const OpenStep *step, int *rep
     const BlockStep block = StepOfBlock(hydro, step, b);
     if (!block.outcome->stale && !VetchSurfacesTouchFirstOrder(hydro->grid, hydro->surfaces, b)) continue;
     *block.outcome = (BlockOutcome){0};
-    PetscCall(VetchHydroPredict(hydro, step->gas, step->radiation, &block, PETSC_TRUE));
+    PetscCall(VetchHydroPredict(hydro, step->gas, step->radiation, &block, true));
     PetscCall(VetchHydroSumFluxes(hydro, &block));
     VetchHydroUpdate(hydro, &block);
     if (block.outcome->stale) *repeat = 1;
@@ -137,7 +137,7 @@ static PetscErrorCode TakeRound(VetchHydro hydro, const OpenStep *step, int *rep
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void AcceptStep(VetchHydro hydro, const OpenStep *step, VetchTally *tally, VetchFault *fault) {
+static void AcceptStep(VetchHydro hydro, const StepArrays *step, VetchTally *tally, VetchFault *fault) {
   for (PetscInt b = 0; b < hydro->grid->num_blocks; b++) {
     const BlockStep block = StepOfBlock(hydro, step, b);
     VetchHydroApplyFloors(hydro, &block, fault);
@@ -146,21 +146,21 @@ static void AcceptStep(VetchHydro hydro, const OpenStep *step, VetchTally *tally
 }
 
 PetscErrorCode VetchHydroAdvance(VetchHydro hydro, const VetchHydroStep *step, VetchTally *tally, VetchFault *fault) {
-  OpenStep open = {.t = step->t, .dt = step->dt, .flat_light = step->flat_light};
+  StepArrays arrays = {.t = step->t, .dt = step->dt, .flat_light = step->flat_light};
 
   PetscFunctionBeginUser;
   PetscCall(PetscLogEventBegin(hydro->advance_event, 0, 0, 0, 0));
-  PetscCall(AccessStep(step, false, &open));
-  PetscCall(VetchHaloExchange(hydro->halo, open.gas));
-  if (step->radiation) PetscCall(VetchHaloExchange(hydro->light_halo, open.radiation));
+  PetscCall(AccessStep(step, false, &arrays));
+  PetscCall(VetchHaloExchange(hydro->halo, arrays.gas));
+  if (step->radiation) PetscCall(VetchHaloExchange(hydro->radiation_halo, arrays.radiation));
   SetOrderEverywhere(hydro, (PetscBool)(step->caution > 0));
   for (int round = 1, repeat = 1; repeat; round++) {
     if (round == MAX_ROUNDS) SetOrderEverywhere(hydro, PETSC_TRUE);
-    PetscCall(TakeRound(hydro, &open, &repeat));
+    PetscCall(TakeRound(hydro, &arrays, &repeat));
   }
   *fault = (VetchFault){0};
-  AcceptStep(hydro, &open, tally, fault);
-  PetscCall(AccessStep(step, true, &open));
+  AcceptStep(hydro, &arrays, tally, fault);
+  PetscCall(AccessStep(step, true, &arrays));
   VetchFaceDataReturnPages(hydro->surfaces);
   PetscCall(PetscLogEventEnd(hydro->advance_event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -170,47 +170,6 @@ PetscReal VetchHydroGetUnresolvedMass(VetchHydro hydro) {
   PetscReal mass = 0;
   for (PetscInt b = 0; b < hydro->grid->num_blocks; b++) mass += hydro->outcome[b].unresolved_mass;
   return mass;
-}
-
-// The potential's greatest difference across each of a block's cells.
-static void FindFall(VetchHydro hydro, PetscInt b) {
-  const Workspace *work = &hydro->work;
-  memset(work->fall, 0, work->cells * sizeof *work->fall);
-  for (int axis = 0; axis < hydro->grid->spec.dim; axis++) {
-    VetchHydroGetGravity(hydro, b, axis, work->gravity[axis]);
-    for (int c = 0; c < work->cells; c++)
-      work->fall[c] = VetchMax(work->fall[c], fabs(work->gravity[axis][c]) * hydro->grid->blocks[b].dx[axis]);
-  }
-}
-
-// Returns the energy per unit volume that the cell gained.
-static PetscReal SyncCell(VetchEos eos, PetscReal fall, PetscReal *gas, ptrdiff_t n) {
-  const PetscReal kinetic = KineticEnergy(gas, n), total = gas[VETCH_GAS_ENERGY * n];
-  PetscReal      *internal = &gas[VETCH_GAS_INTERNAL * n];
-  if (eos.type == VETCH_EOS_ISOTHERMAL) {
-    *internal = VetchEosInternal(eos, gas[0], eos.temperature);
-    gas[VETCH_GAS_ENERGY * n] = kinetic + *internal;
-  } else {
-    *internal = ResyncInternalEnergy(*internal, kinetic, total, gas[0] * fall);
-  }
-  return gas[VETCH_GAS_ENERGY * n] - total;
-}
-
-PetscErrorCode VetchHydroSyncEnergy(VetchHydro hydro, Vec gas, VetchTally *tally) {
-  const VetchGrid *grid = hydro->grid;
-  PetscReal       *array;
-
-  PetscFunctionBeginUser;
-  PetscCall(VecGetArray(gas, &array));
-  for (PetscInt b = 0; b < grid->num_blocks; b++) {
-    PetscReal *cells = array + VetchFieldOffset(grid, VETCH_GAS_FIELDS, b, 0), gained = 0;
-    if (hydro->model.outer_potential) FindFall(hydro, b);
-    for (PetscInt c = 0; c < grid->block_cells; c++)
-      gained += SyncCell(hydro->model.eos, hydro->work.fall[c], cells + c, grid->block_cells);
-    tally->term[VETCH_TALLY_ENERGY_HELD] += gained * grid->blocks[b].cell_volume;
-  }
-  PetscCall(VecRestoreArray(gas, &array));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode VetchHydroDestroy(VetchHydro *hydro) {

@@ -1,4 +1,6 @@
 // The explicit stage: the Euler equations in a gravitational potential, by an unsplit Godunov method.
+// It solves equations 1 to 3 of Menon et al. (2022) less the radiation's sources, and is described in
+// docs/method/hydro.md.
 #ifndef VETCH_HYDRO_HYDRO_H
 #define VETCH_HYDRO_HYDRO_H
 
@@ -30,7 +32,7 @@ typedef struct {
   // All or none; the first two are as in VetchHydroSignals. Radiation that is trapped in a cell stiffens its gas, and
   // takes its share of the heat of shocks. That is added to `next_radiation`, which must start as a copy.
   Vec       radiation, extinction, next_radiation;
-  PetscBool flat_light;  // the radiation stage carries its light through shocks with no slopes, as the ap flux does
+  PetscBool flat_light;  // the radiation stage advects its energy through shocks with no slopes, as the ap flux does
   // Out; may be NULL. It has 2 * dim fields: field 2 * axis + side is the mass flux through that face of each cell,
   // in g/cm^2/s and positive along the axis. A coarse cell at a level jump has the mean of the fine faces' fluxes.
   Vec mass_flux;

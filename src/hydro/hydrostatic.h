@@ -8,7 +8,7 @@
 
 // (a - b) / ln(a / b) for a, b >= 0, by the continued fraction of atanh, which vectorises and needs no care at a = b.
 // It is exact to rounding up to a ratio of 3, good to 1e-8 at 8, and beyond that stays between a and b.
-VETCH_KERNEL PetscReal LogMean(PetscReal a, PetscReal b) {
+VETCH_INLINE PetscReal LogMean(PetscReal a, PetscReal b) {
   enum { TERMS = 13 };
   const PetscReal sum = a + b + VETCH_TINY, square = PetscSqr((a - b) / sum);
   PetscReal       above = 2 * TERMS + 1, below = 1;
@@ -22,7 +22,7 @@ VETCH_KERNEL PetscReal LogMean(PetscReal a, PetscReal b) {
 }
 
 // exp(x), by the continued fraction of tanh. It is exact to rounding for |x| <= 1, and good to 1e-11 up to 2.
-VETCH_KERNEL PetscReal ExpOfSmall(PetscReal x) {
+VETCH_INLINE PetscReal ExpOfSmall(PetscReal x) {
   enum { TERMS = 6 };
   const PetscReal half = x / 2;
   PetscReal       above = 2 * TERMS + 1, below = 1;
@@ -43,19 +43,21 @@ typedef struct {
 
 // The pressure where the potential is higher by `rise`, over that at the centre. The bounds only keep the result
 // finite in cells that are too cold to use it.
-VETCH_KERNEL PetscReal HydrostaticRatio(Polytrope gas, PetscReal rise) {
-  const PetscReal theta = VetchClamp(gas.theta + gas.lapse * rise, gas.theta / 8, 8 * gas.theta);
-  return ExpOfSmall(VetchClamp(-rise / LogMean(gas.theta, theta), -2, 2));
+VETCH_INLINE PetscReal HydrostaticRatio(Polytrope gas, PetscReal rise) {
+  const PetscReal most_ratio = 8, most_exponent = 2;  // the ranges in which LogMean() and ExpOfSmall() are accurate
+  const PetscReal theta = VetchClamp(gas.theta + gas.lapse * rise, gas.theta / most_ratio, most_ratio * gas.theta);
+  return ExpOfSmall(VetchClamp(-rise / LogMean(gas.theta, theta), -most_exponent, most_exponent));
 }
 
 // By how much the pressure falls from one point to another, if the gas between them is a polytrope at rest. Any
 // multiple of the pressure may stand in for it.
-VETCH_KERNEL PetscReal HydrostaticDrop(PetscReal pressure_from, PetscReal pressure_to, PetscReal theta_from,
+VETCH_INLINE PetscReal HydrostaticDrop(PetscReal pressure_from, PetscReal pressure_to, PetscReal theta_from,
                                        PetscReal theta_to, PetscReal rise) {
   return LogMean(pressure_from, pressure_to) * rise / LogMean(theta_from, theta_to);
 }
 
-// The most scale heights that a cell may span along an axis for an atmosphere in it to be held at rest.
+// The most scale heights that a cell may span along an axis for an atmosphere in it to be held at rest. The value is
+// chosen.
 #define VETCH_MOST_SCALE_HEIGHTS 1.5
 
 #endif

@@ -45,7 +45,7 @@ PetscErrorCode VetchHydroDestroyPotential(VetchHydro hydro) {
 static PetscReal StepAcrossEdge(VetchHydro hydro, int face, VetchPoint point) {
   const VetchMeshSpec *spec = &hydro->grid->spec;
   VetchPoint           image = point;
-  image.x[face / 2] += (face % 2 ? -1 : 1) * (spec->upper[face / 2] - spec->lower[face / 2]);
+  image.x[face / 2] -= VetchOutwardSign(face) * (spec->upper[face / 2] - spec->lower[face / 2]);
   const PetscReal step =
       hydro->model.outer_potential(hydro->model.ctx, &point) - hydro->model.outer_potential(hydro->model.ctx, &image);
   return isfinite(step) ? step : 0;
@@ -57,7 +57,7 @@ static void FillBeyondEdge(VetchHydro hydro, PetscInt b, int face, PetscReal t) 
   for (int m = 0; m < hydro->work.face[face / 2].count; m++) {
     for (int layer = 0; layer < GHOST_DEPTH; layer++) {
       const VetchPoint point = PointBeyond(hydro, &hydro->grid->blocks[b], face, m, layer, t);
-      const ptrdiff_t  ghost = PaddedBeyond(hydro, face, m, layer), out = OutwardStride(hydro, face);
+      const ptrdiff_t  ghost = TileIndexBeyond(hydro, face, m, layer), out = OutwardStride(hydro, face);
       const PetscReal  value = hydro->periodic[face / 2] ? potential[ghost] + StepAcrossEdge(hydro, face, point)
                                                          : hydro->model.outer_potential(hydro->model.ctx, &point);
       potential[ghost] = isfinite(value) ? value : 2 * potential[ghost - out] - potential[ghost - 2 * out];
@@ -66,11 +66,12 @@ static void FillBeyondEdge(VetchHydro hydro, PetscInt b, int face, PetscReal t) 
 }
 
 // The ghost layers arrive with the coarse cells' width, so their centres are 3/2 and 7/2 cells from the last one's.
+// They are interpolated to 1 and 2 cells from it, and the potential on the face is stored for the coarse block.
 static void InterpolateFromCoarser(VetchHydro hydro, PetscInt b, int face) {
   const ptrdiff_t out = OutwardStride(hydro, face);
   PetscReal      *on_face = VetchFaceDataOwn(hydro->surfaces, b, face);
   for (int m = 0; m < hydro->work.face[face / 2].count; m++) {
-    PetscReal      *last = TileOf(hydro, b) + hydro->work.shape.first + PaddedBeyond(hydro, face, m, -1);
+    PetscReal      *last = TileOf(hydro, b) + hydro->work.shape.first + TileIndexBeyond(hydro, face, m, -1);
     const PetscReal near = last[out], far = last[2 * out];
     last[out] = last[0] + (near - last[0]) * (2.0 / 3);
     last[2 * out] = near + (far - near) / 4;
@@ -79,24 +80,24 @@ static void InterpolateFromCoarser(VetchHydro hydro, PetscInt b, int face) {
 }
 
 // Takes the fine faces' potentials, and sets the ghost cells that give their mean on the coarse face.
-static void AdoptFromFiner(VetchHydro hydro, PetscInt b, int face, PetscReal t) {
+static void TakeFromFiner(VetchHydro hydro, PetscInt b, int face, PetscReal t) {
   const VetchBlock *block = &hydro->grid->blocks[b];
   const int         axis = face / 2, count = hydro->work.face[axis].count;
   const ptrdiff_t   out = OutwardStride(hydro, face);
-  PetscReal        *potential = TileOf(hydro, b) + hydro->work.shape.first, *mean_rise = hydro->work.outside;
+  PetscReal        *potential = TileOf(hydro, b) + hydro->work.shape.first, *mean_rise = hydro->work.coarse_mean;
   for (int part = 0; part < block->face[face].count; part++) {
     const PetscReal *fine = VetchFaceDataAcross(hydro->surfaces, b, face, part);
     PetscReal       *rise = hydro->potential.fine_rise[b][face] + (ptrdiff_t)part * count;
     for (int m = 0; m < count; m++) {
       const int parent = VetchFaceChildOf(VetchFacePartOf(hydro->grid, axis, part), m).parent;
-      rise[m] = fine[m] - potential[PaddedBeyond(hydro, face, parent, -1)];
+      rise[m] = fine[m] - potential[TileIndexBeyond(hydro, face, parent, -1)];
       if (block->face[face].on_edge)
         rise[m] += StepAcrossEdge(hydro, face, PointBeyond(hydro, block, face, parent, 0, t));
     }
     VetchFaceCoarsen(VetchFacePartOf(hydro->grid, axis, part), 1, rise, mean_rise);
   }
   for (int m = 0; m < count; m++) {
-    PetscReal *last = potential + PaddedBeyond(hydro, face, m, -1);
+    PetscReal *last = potential + TileIndexBeyond(hydro, face, m, -1);
     for (int layer = 1; layer <= GHOST_DEPTH; layer++) last[layer * out] = last[0] + 2 * layer * mean_rise[m];
   }
 }
@@ -120,7 +121,7 @@ PetscErrorCode VetchHydroSetPotential(VetchHydro hydro, PetscReal t, Vec potenti
   PetscCall(VetchFaceDataExchange(hydro->surfaces));
   for (PetscInt b = 0; b < grid->num_blocks; b++)
     for (int face = 0; face < 2 * grid->spec.dim; face++)
-      if (KindOf(hydro, b, face) == VETCH_FACE_FINER) AdoptFromFiner(hydro, b, face, t);
+      if (KindOf(hydro, b, face) == VETCH_FACE_FINER) TakeFromFiner(hydro, b, face, t);
   VetchFaceDataReturnPages(hydro->surfaces);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,7 @@
 // The longest stable step. An unsplit scheme is stable while the Courant numbers of all axes add up to at most 1.
+// docs/method/hydro.md says how this differs from equation 23 of Menon et al. (2022).
+//
+// A rate is the inverse of a step, and each part of the mesh raises it to what that part needs.
 #include "hydro/hydro_impl.h"
 #include "physics/trapping.h"
 
@@ -9,19 +12,22 @@ typedef struct {
 } BlockSignals;
 
 // How many cells a signal crosses per second, summed over the axes.
-VETCH_KERNEL PetscReal CrossingRate(const PetscReal per_length[3], PetscReal sound, PetscReal u, PetscReal v,
+VETCH_INLINE PetscReal CrossingRate(const PetscReal per_length[3], PetscReal sound, PetscReal u, PetscReal v,
                                     PetscReal w) {
   return (fabs(u) + sound) * per_length[0] + (fabs(v) + sound) * per_length[1] + (fabs(w) + sound) * per_length[2];
 }
 
-// Trapped radiation stiffens the gas by (4/9) E (1 - exp(-tau)), with tau the cell's optical depth (Krumholz et al.
-// 2007).
-static void FindRadiationModulus(const BlockSignals *s, int cells, PetscReal modulus[]) {
+// Radiation stiffens the gas by (4/9) E_r (1 - exp(-tau)), with tau the cell's optical depth. This is the effective
+// sound speed of Krumholz et al. (2007), as in Menon et al. (2022), equation 22.
+static void FindRadiationModulus(const BlockSignals *s, ptrdiff_t cells, PetscReal modulus[]) {
   const PetscReal width = 1 / VetchMax(s->per_length[0], VetchMax(s->per_length[1], s->per_length[2]));
-  for (int c = 0; c < cells; c++)
-    modulus[c] = s->radiation ? -VETCH_RADIATION_MODULUS * VetchMax(s->radiation[VETCH_RAD_ENERGY * cells + c], 0) *
-                                    expm1(-s->extinction[c] * width)
-                              : 0;
+  if (!s->radiation) {
+    memset(modulus, 0, cells * sizeof *modulus);
+    return;
+  }
+  const PetscReal *E = s->radiation + VETCH_RAD_ENERGY * cells;
+  for (ptrdiff_t c = 0; c < cells; c++)
+    modulus[c] = -VETCH_RADIATION_MODULUS * VetchMax(E[c], 0) * expm1(-s->extinction[c] * width);
 }
 
 // In cells per second squared, summed over the axes. Gravity and radiation count separately, as they act in turn.
@@ -34,24 +40,25 @@ static void FindAcceleration(VetchHydro hydro, PetscInt b, const BlockSignals *s
       VetchHydroGetGravity(hydro, b, axis, gravity);
       for (ptrdiff_t c = 0; c < cells; c++) acceleration[c] += fabs(gravity[c]) * s->per_length[axis];
     }
-    if (s->rates)
-      for (ptrdiff_t c = 0; c < cells; c++)
-        acceleration[c] += fabs(s->rates[(VETCH_RATE_FORCE + axis) * cells + c]) / s->gas[c] * s->per_length[axis];
+    if (s->rates) {
+      const PetscReal *force = s->rates + (VETCH_RATE_FORCE + axis) * cells, *density = s->gas;
+      for (ptrdiff_t c = 0; c < cells; c++) acceleration[c] += fabs(force[c]) / density[c] * s->per_length[axis];
+    }
   }
 }
 
 // The inverse of the step dt that solves (crossing + acceleration dt) dt = 1.
-VETCH_KERNEL PetscReal CellRate(VetchEos eos, const BlockSignals *s, ptrdiff_t n, ptrdiff_t c,
+VETCH_INLINE PetscReal CellRate(VetchEos eos, const BlockSignals *s, ptrdiff_t n, ptrdiff_t c,
                                 PetscReal radiation_modulus, PetscReal acceleration) {
-  const PetscReal *momentum = s->gas + VETCH_GAS_MOMENTUM * n + c, density = s->gas[c], volume = 1 / density;
-  const PetscReal  internal = s->gas[VETCH_GAS_INTERNAL * n + c];
-  const PetscReal  sound = sqrt((VetchEosBulkModulus(eos, density, internal) + radiation_modulus) * volume);
-  const PetscReal  crossing =
-      CrossingRate(s->per_length, sound, momentum[0] * volume, momentum[n] * volume, momentum[2 * n] * volume);
+  const GasCell   gas = LoadGas(s->gas + c, n);
+  const PetscReal volume = 1 / gas.density;
+  const PetscReal sound = sqrt((VetchEosBulkModulus(eos, gas.density, gas.internal) + radiation_modulus) * volume);
+  const PetscReal crossing =
+      CrossingRate(s->per_length, sound, gas.momentum[0] * volume, gas.momentum[1] * volume, gas.momentum[2] * volume);
   return (crossing + sqrt(crossing * crossing + 4 * acceleration)) / 2;
 }
 
-VETCH_KERNEL void RaiseByCells(VetchEos eos, const BlockSignals *s, ptrdiff_t cells, const PetscReal modulus[],
+VETCH_INLINE void RaiseByCells(VetchEos eos, const BlockSignals *s, ptrdiff_t cells, const PetscReal modulus[],
                                const PetscReal acceleration[], PetscReal *rate) {
   PetscReal highest = *rate;
 #pragma omp simd reduction(max : highest)
@@ -86,7 +93,7 @@ static void SetResolution(VetchHydro hydro, const VetchBlock *block, PetscReal p
 static PetscErrorCode RaiseByBlock(VetchHydro hydro, PetscInt b, BlockSignals *s, PetscReal t, PetscReal *rate) {
   const VetchBlock *block = &hydro->grid->blocks[b];
   const int         dim = hydro->grid->spec.dim, cells = hydro->work.cells;
-  PetscReal        *modulus = hydro->work.gain[0], *acceleration = hydro->work.gain[1];  // free between steps
+  PetscReal        *modulus = hydro->work.radiation_modulus, *acceleration = hydro->work.acceleration;
   VetchEos          eos = hydro->model.eos;
 
   PetscFunctionBeginUser;

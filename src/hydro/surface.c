@@ -22,21 +22,26 @@ static inline PetscReal SlopeAlongFace(const PetscReal *q, int i, int size, ptrd
   return VetchMinmod(q[0] - q[-stride], q[stride] - q[0]);
 }
 
-void VetchSurfaceRefine(VetchFacePart p, int num_fields, const PetscReal coarse[], PetscReal fine[]) {
-  const int cells = p.size[0] * p.size[1];
+// The measures of a shock, the order and the optical depth are the parent's. Positive fields stay within half of it.
+void VetchSurfaceRefine(VetchFacePart part, int num_fields, const PetscReal coarse[], PetscReal fine[]) {
+  const int        nu = part.size[0], nv = part.size[1];
+  const ptrdiff_t  cells = (ptrdiff_t)nu * nv;
+  const PetscReal *first_order = coarse + SURFACE_FIRST_ORDER * cells;
   for (int field = 0; field < num_fields; field++) {
-    const PetscBool positive = (PetscBool)(field == SURFACE_DENSITY || field == SURFACE_INTERNAL);
-    const PetscBool sloped = (PetscBool)(field <= SURFACE_INTERNAL || field >= SURFACE_LIGHT);
-    for (int j = 0; j < p.size[1]; j++) {
-      for (int i = 0; i < p.size[0]; i++) {
-        const VetchFaceChild child = VetchFaceChildAt(p, i, j);
-        const PetscReal     *q = &coarse[field * cells + child.parent];
-        PetscReal            offset = 0;
-        if (sloped && coarse[SURFACE_FIRST_ORDER * cells + child.parent] == 0) {
-          offset = child.offset[0] * SlopeAlongFace(q, p.first[0] + i / 2, p.size[0], 1) +
-                   child.offset[1] * SlopeAlongFace(q, p.first[1] + j / 2, p.size[1], p.size[0]);
+    const bool       positive = field == SURFACE_DENSITY || field == SURFACE_INTERNAL;
+    const bool       sloped = field <= SURFACE_INTERNAL || field >= SURFACE_RAD_ENERGY;
+    const PetscReal *parents = coarse + field * cells;
+    PetscReal       *children = fine + field * cells;
+    for (int j = 0; j < nv; j++) {
+      for (int i = 0; i < nu; i++) {
+        const VetchFaceChild child = VetchFaceChildAt(part, i, j);
+        const PetscReal     *q = parents + child.parent;
+        PetscReal            change = 0;
+        if (sloped && first_order[child.parent] == 0) {
+          change = child.offset[0] * SlopeAlongFace(q, part.first[0] + i / 2, nu, 1) +
+                   child.offset[1] * SlopeAlongFace(q, part.first[1] + j / 2, nv, nu);
         }
-        fine[field * cells + i + j * p.size[0]] = *q + (positive ? VetchClamp(offset, -*q / 2, *q / 2) : offset);
+        children[i + j * nu] = *q + (positive ? VetchClamp(change, -*q / 2, *q / 2) : change);
       }
     }
   }

@@ -12,15 +12,15 @@ typedef enum {
   SURFACE_SURPLUS,
   SURFACE_SHOCK,
   SURFACE_FIRST_ORDER,  // 1 if the cell has fallen back to first order, else 0
-  SURFACE_BARE_FIELDS,  // all that gas needs with neither gravity nor radiation
-  SURFACE_DEPTH = SURFACE_BARE_FIELDS,
-  SURFACE_LIGHT,
-  SURFACE_CARRIED,
-  SURFACE_CENTRE_LIGHT,
+  SURFACE_GAS_FIELDS,   // all that gas needs with neither gravity nor radiation
+  SURFACE_OPTICAL_DEPTH = SURFACE_GAS_FIELDS,
+  SURFACE_RAD_ENERGY,
+  SURFACE_ADVECTED_RAD_ENERGY,
+  SURFACE_CENTRE_RAD_ENERGY,
   SURFACE_CENTRE_VELOCITY,
   SURFACE_FIELDS,
-  // With gravity, a face towards finer cells has one more field for each of its parts: the pressure's carrier there.
-  SURFACE_FINE_CARRIER = SURFACE_FIELDS
+  // With gravity, a face towards finer cells has one more field for each of its parts: the pressure's proxy there.
+  SURFACE_FINE_PROXY = SURFACE_FIELDS
 } SurfaceField;
 
 // Whether a cell that borders the block has fallen back to first order.

@@ -38,6 +38,12 @@ static inline VetchTileShape VetchTileShapeOf(const VetchMeshSpec *spec, int dep
   return shape;
 }
 
+// A tile's strides, but 0 on unused axes. A cell is then its own neighbour there, and a formula for three dimensions
+// serves all.
+static inline void VetchStencilStrides(const VetchTileShape *shape, int dim, ptrdiff_t stride[3]) {
+  for (int axis = 0; axis < 3; axis++) stride[axis] = axis < dim ? shape->stride[axis] : 0;
+}
+
 // The place of cell (i, j, k), or of the face below it, in an array with these strides.
 static inline PetscInt VetchIndexOf(const PetscInt stride[3], const int cell[3]) {
   return cell[0] + cell[1] * stride[1] + cell[2] * stride[2];

@@ -133,6 +133,17 @@ static inline bool VetchTouchesFace(const VetchMeshSpec *spec, const int cell[3]
   return cell[face / 2] == face % 2 * (spec->block[face / 2] - 1);
 }
 
+// The number of cell m of a block's face. A face's cells are in the block's own order, so the lower-numbered tangential
+// axis varies fastest.
+static inline int VetchCellOnFace(const VetchMeshSpec *spec, int face, int m) {
+  const int axis = face / 2, u = VetchTangent(axis, 0), v = VetchTangent(axis, 1);
+  int       cell[3];
+  cell[axis] = face % 2 * (spec->block[axis] - 1);
+  cell[u] = m % spec->block[u];
+  cell[v] = m / spec->block[u];
+  return VetchCellIndex(spec->block, cell);
+}
+
 // Cells on one face of a block.
 static inline PetscInt VetchFaceCells(const VetchGrid *grid, int face) {
   return grid->block_cells / grid->spec.block[face / 2];
