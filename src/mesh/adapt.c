@@ -20,7 +20,7 @@ static PetscErrorCode DecideRefinement(const VetchForest *forest, const VetchMar
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Whether a block stays as it is, and so will none beside it be finer.
+// Whether a block may merge with its siblings: it does not refine, and no block beside it is or will be finer.
 static bool MayCoarsen(const VetchForest *forest, const PetscInt change[], PetscInt b) {
   const VetchBlock *block = &forest->grid.blocks[b];
   if (block->level == 0 || change[b]) return false;
@@ -32,13 +32,13 @@ static bool MayCoarsen(const VetchForest *forest, const PetscInt change[], Petsc
 }
 
 // Siblings all touch, at their parent's centre, so each rank that holds one sees them all.
-static bool FamilyAgrees(const VetchForest *forest, const PetscInt willing[], PetscInt b) {
+static bool FamilyAgrees(const VetchForest *forest, const PetscInt eligible[], PetscInt b) {
   const VetchLeaf *leaf = &forest->leaves[b], parent = VetchLeafParent(*leaf);
   int              members = 1 << VetchLeafChildNumber(*leaf);
   for (PetscInt c = forest->first_contact[b]; c < forest->first_contact[b + 1]; c++) {
     const PetscInt   slot = forest->contacts[c].slot;
     const VetchLeaf *other = &forest->leaves[slot];
-    if (willing[slot] && other->level == leaf->level && VetchLeafContains(&parent, other))
+    if (eligible[slot] && other->level == leaf->level && VetchLeafContains(&parent, other))
       members |= 1 << VetchLeafChildNumber(*other);
   }
   return members == (1 << (1 << forest->grid.spec.dim)) - 1;
@@ -46,57 +46,57 @@ static bool FamilyAgrees(const VetchForest *forest, const PetscInt willing[], Pe
 
 // Collective. Sets change[] to -1 for the local blocks that coarsen.
 static PetscErrorCode DecideCoarsening(const VetchForest *forest, const VetchMark marks[], PetscInt change[]) {
-  PetscInt *willing;
+  PetscInt *eligible;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscMalloc1(forest->num_slots, &willing));
+  PetscCall(PetscMalloc1(forest->num_slots, &eligible));
   for (PetscInt b = 0; b < forest->grid.num_blocks; b++)
-    willing[b] = marks[b] == VETCH_MARK_COARSEN && MayCoarsen(forest, change, b);
-  PetscCall(VetchForestShare(forest, 1, willing));
+    eligible[b] = marks[b] == VETCH_MARK_COARSEN && MayCoarsen(forest, change, b);
+  PetscCall(VetchForestShare(forest, 1, eligible));
   for (PetscInt b = 0; b < forest->grid.num_blocks; b++)
-    if (willing[b] && FamilyAgrees(forest, willing, b)) change[b] = -1;
-  PetscCall(PetscFree(willing));
+    if (eligible[b] && FamilyAgrees(forest, eligible, b)) change[b] = -1;
+  PetscCall(PetscFree(eligible));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// How many leaves a block adds to the new curve. The first child answers for the parent.
-static int CountHeirs(const VetchForest *forest, PetscInt b, PetscInt change) {
+// How many leaves a block adds to the new curve. Of a family that coarsens, the first child adds the parent.
+static int CountNewLeaves(const VetchForest *forest, PetscInt b, PetscInt change) {
   if (change < 0) return VetchLeafChildNumber(forest->leaves[b]) == 0;
   return change > 0 ? 1 << forest->grid.spec.dim : 1;
 }
 
 // Lists the new leaves, which start at a position on the new curve, and where each old block goes.
-static void ListHeirs(const VetchForest *forest, const PetscInt change[], PetscInt64 position, VetchLeaf leaves[],
-                      VetchFate fates[]) {
+static void ListNewLeaves(const VetchForest *forest, const PetscInt change[], PetscInt64 position, VetchLeaf leaves[],
+                          VetchBlockChange changes[]) {
   for (PetscInt b = 0; b < forest->grid.num_blocks; b++) {
     const VetchLeaf leaf = forest->leaves[b];
-    const int       heirs = CountHeirs(forest, b, change[b]);
-    fates[b] = (VetchFate){(int)change[b], heirs ? position : position - 1};
-    for (int heir = 0; heir < heirs; heir++)
-      *leaves++ = change[b] > 0 ? VetchLeafChild(leaf, heir) : change[b] < 0 ? VetchLeafParent(leaf) : leaf;
-    position += heirs;
+    const int       count = CountNewLeaves(forest, b, change[b]);
+    changes[b] = (VetchBlockChange){(int)change[b], count ? position : position - 1};
+    for (int child = 0; child < count; child++)
+      *leaves++ = change[b] > 0 ? VetchLeafChild(leaf, child) : change[b] < 0 ? VetchLeafParent(leaf) : leaf;
+    position += count;
   }
 }
 
 static PetscErrorCode BuildAdapted(const VetchForest *forest, const PetscInt change[], VetchForest **adapted) {
-  const VetchGrid *grid = &forest->grid;
-  PetscInt         count = 0;
-  PetscInt64       first, total;
-  VetchLeaf       *leaves;
-  VetchFate       *fates;
+  const VetchGrid  *grid = &forest->grid;
+  PetscInt          count = 0;
+  PetscInt64        first, total;
+  VetchLeaf        *leaves;
+  VetchBlockChange *changes;
 
   PetscFunctionBeginUser;
-  for (PetscInt b = 0; b < grid->num_blocks; b++) count += CountHeirs(forest, b, change[b]);
-  PetscCall(VetchCountStretch(grid->comm, count, &first, &total));
+  for (PetscInt b = 0; b < grid->num_blocks; b++) count += CountNewLeaves(forest, b, change[b]);
+  PetscCall(VetchCountAcrossRanks(grid->comm, count, &first, &total));
   PetscCall(VetchMeshCheckSize(grid->comm, &grid->spec, (double)total, 1));
   PetscCall(PetscMalloc1(count, &leaves));
-  PetscCall(PetscMalloc1(grid->num_blocks, &fates));
-  ListHeirs(forest, change, first, leaves, fates);
+  PetscCall(PetscMalloc1(grid->num_blocks, &changes));
+  ListNewLeaves(forest, change, first, leaves, changes);
   PetscCall(VetchForestCreate(grid->comm, &grid->spec, forest->brick, count, leaves, adapted));
   PetscCall(PetscFree(leaves));
   PetscCheck(*adapted, grid->comm, PETSC_ERR_PLIB, "The adapted mesh is not balanced");
   (*adapted)->source_id = forest->id;
-  (*adapted)->fates = fates;
+  (*adapted)->changes = changes;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

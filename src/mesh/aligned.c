@@ -1,10 +1,13 @@
+// Scratch memory that goes back to the system while it is idle.
 #define _DEFAULT_SOURCE  // NOLINT(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): for madvise()
 #include "mesh/aligned.h"
 
 #include <sys/mman.h>
 #include <unistd.h>
 
-#define WORTH_RETURNING (1 << 15)  // bytes; low enough that small tests meet it too
+// In bytes, the least arrays for which a system call is worth its cost. Both are chosen, the first so low that small
+// tests reach it too.
+#define WORTH_RETURNING (1 << 15)
 #define WORTH_MAPPING (1 << 18)
 
 void VetchReturnPages(void *array, size_t bytes) {

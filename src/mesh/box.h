@@ -6,6 +6,7 @@
 #include <stddef.h>
 
 #include "inline.h"
+#include "mesh/aligned.h"
 
 // Distances between neighbouring cells along each axis, the first being 1, and between fields.
 typedef struct {
@@ -30,9 +31,9 @@ VETCH_INLINE void VetchCopyRows(int length, const int extent[3], PetscInt num_fi
   }
 }
 
-// Draws an array into the cache in one run, for a kernel that would read it in too many streams for the hardware.
+// Loads an array into the cache in one run, for a kernel that would read it in too many streams for the hardware.
 static inline void VetchPrefetch(const void *array, size_t bytes) {
-  for (size_t at = 0; at < bytes; at += 64) __builtin_prefetch((const char *)array + at, 0, 2);
+  for (size_t at = 0; at < bytes; at += VETCH_LINE) __builtin_prefetch((const char *)array + at, 0, 2);
 }
 
 // The usual lengths of a row are spelt out, so that each compiles to a few moves rather than a call.

@@ -1,4 +1,4 @@
-// The mesh as a DMForest type. PETSc keeps the books; the forest hangs from DM_Forest's data, which clones share.
+// The mesh as a DMForest type. PETSc's DM_Forest does the bookkeeping, and its data, which clones share, is the forest.
 // A DM's own block size is the number of values in one block, and so gives its number of fields.
 #include <petsc/private/dmforestimpl.h>
 
@@ -78,23 +78,23 @@ static PetscErrorCode MarksFromLabel(DMLabel label, PetscInt num_blocks, VetchMa
 
 // Builds the forest of a DM that DMForestTemplate() made.
 static PetscErrorCode SetUp(DM dm) {
-  DM_Forest   *books = dm->data;
+  DM_Forest   *base = dm->data;
   DM           source;
   VetchForest *old, *adapted;
   VetchMark   *marks;
 
   PetscFunctionBeginUser;
-  if (books->data) PetscFunctionReturn(PETSC_SUCCESS);
+  if (base->data) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DMForestGetAdaptivityForest(dm, &source));
   PetscCheck(source, PetscObjectComm((PetscObject)dm), PETSC_ERR_ARG_WRONGSTATE,
              "A Vetch mesh comes from a simulation, or from another Vetch mesh by DMForestTemplate()");
   PetscCall(DMSetUp(source));
   PetscCall(VetchMeshGetForest(source, &old));
   PetscCall(PetscMalloc1(old->grid.num_blocks, &marks));
-  PetscCall(MarksFromLabel(books->adaptLabel, old->grid.num_blocks, marks));
+  PetscCall(MarksFromLabel(base->adaptLabel, old->grid.num_blocks, marks));
   PetscCall(VetchForestAdapt(old, marks, PETSC_TRUE, &adapted));
   PetscCall(PetscFree(marks));
-  books->data = adapted;
+  base->data = adapted;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -185,13 +185,13 @@ static PetscErrorCode Construct(DM dm) {
   PetscFunctionBeginUser;
   PetscCall(DMCreate_Forest(dm));
   PetscCall(SetOperations(dm));
-  DM_Forest *books = dm->data;
-  books->destroy = DestroyForest;
-  books->ftemplate = Template;
-  books->transfervec = TransferVec;
-  books->createcellchart = CreateCellChart;
-  books->getadaptivitysuccess = GetAdaptivitySuccess;
-  books->adjDim = books->overlap = books->minRefinement = books->initRefinement = books->maxRefinement = 0;
+  DM_Forest *base = dm->data;
+  base->destroy = DestroyForest;
+  base->ftemplate = Template;
+  base->transfervec = TransferVec;
+  base->createcellchart = CreateCellChart;
+  base->getadaptivitysuccess = GetAdaptivitySuccess;
+  base->adjDim = base->overlap = base->minRefinement = base->initRefinement = base->maxRefinement = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,9 +1,8 @@
 // The exchange of values on the faces of blocks, by one star forest whose roots are whole faces.
 #include "mesh/face_data.h"
 
-#include <petscsf.h>
-
 #include "mesh/aligned.h"
+#include "mesh/parallel.h"
 
 enum { MAX_NEIGHBORS = 4 };
 
@@ -67,10 +66,8 @@ PetscErrorCode VetchFaceDataCreate(const VetchGrid *grid, const PetscBool period
   PetscCall(PetscMalloc1(num_fetched * data->face_size, &data->fetched));
   PetscCall(PetscMalloc1(num_fetched, &remote));
   LinkFaces(data, periodic, remote);
-  PetscCall(PetscSFCreate(grid->comm, &data->sf));
-  PetscCall(PetscSFSetGraph(data->sf, num_own, num_fetched, NULL, PETSC_OWN_POINTER, remote, PETSC_OWN_POINTER));
-  PetscCallMPI(MPI_Type_contiguous((int)data->face_size, MPIU_REAL, &data->face_type));
-  PetscCallMPI(MPI_Type_commit(&data->face_type));
+  PetscCall(VetchStarForestCreate(grid->comm, num_own, num_fetched, remote, &data->sf));
+  PetscCall(VetchContiguousTypeCreate(data->face_size, MPIU_REAL, &data->face_type));
   *result = data;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

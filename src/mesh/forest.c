@@ -1,31 +1,6 @@
 // Builds a forest from its leaves. A new mesh, a regrid and a restart all come this way, and so agree on the partition.
 #include "mesh/forest.h"
 
-PetscErrorCode VetchCountStretch(MPI_Comm comm, PetscInt64 count, PetscInt64 *first, PetscInt64 *total) {
-  PetscFunctionBeginUser;
-  PetscCallMPI(MPI_Scan(&count, first, 1, MPIU_INT64, MPI_SUM, comm));
-  PetscCallMPI(MPI_Allreduce(&count, total, 1, MPIU_INT64, MPI_SUM, comm));
-  *first -= count;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode VetchStarForestCreate(MPI_Comm comm, PetscInt num_roots, PetscInt num_leaves, PetscSFNode remote[],
-                                     PetscSF *sf) {
-  PetscFunctionBeginUser;
-  PetscCall(PetscSFCreate(comm, sf));
-  PetscCall(PetscSFSetGraph(*sf, num_roots, num_leaves, NULL, PETSC_OWN_POINTER, remote, PETSC_OWN_POINTER));
-  PetscCall(PetscSFSetUp(*sf));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode VetchRunTypeCreate(size_t count, MPI_Datatype item, MPI_Datatype *type) {
-  PetscFunctionBeginUser;
-  PetscCheck(count <= INT_MAX, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE, "MPI cannot count %zu items", count);
-  PetscCallMPI(MPI_Type_contiguous((int)count, item, type));
-  PetscCallMPI(MPI_Type_commit(type));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode VetchForestShare(const VetchForest *forest, int width, PetscInt values[]) {
   MPI_Datatype type;
   PetscInt    *ghost_values;
@@ -33,7 +8,7 @@ PetscErrorCode VetchForestShare(const VetchForest *forest, int width, PetscInt v
   PetscFunctionBeginUser;
   if (!forest->ghost_sf) PetscFunctionReturn(PETSC_SUCCESS);
   ghost_values = values ? values + (size_t)width * forest->grid.num_blocks : NULL;
-  PetscCall(VetchRunTypeCreate(width, MPIU_INT, &type));
+  PetscCall(VetchContiguousTypeCreate(width, MPIU_INT, &type));
   PetscCall(PetscSFBcastBegin(forest->ghost_sf, type, values, ghost_values, MPI_REPLACE));
   PetscCall(PetscSFBcastEnd(forest->ghost_sf, type, values, ghost_values, MPI_REPLACE));
   PetscCallMPI(MPI_Type_free(&type));
@@ -49,7 +24,7 @@ static PetscErrorCode ShareOutLeaves(VetchForest *forest, PetscInt num_leaves, c
   MPI_Datatype type;
 
   PetscFunctionBeginUser;
-  PetscCall(VetchCountStretch(grid->comm, num_leaves, &first, &grid->global_blocks));
+  PetscCall(VetchCountAcrossRanks(grid->comm, num_leaves, &first, &grid->global_blocks));
   grid->first_block = VetchShareStart(grid->global_blocks, forest->num_ranks, grid->rank);
   grid->num_blocks =
       (PetscInt)(VetchShareStart(grid->global_blocks, forest->num_ranks, grid->rank + 1) - grid->first_block);
@@ -60,7 +35,7 @@ static PetscErrorCode ShareOutLeaves(VetchForest *forest, PetscInt num_leaves, c
     owners[i] = (PetscSFNode){.rank = owner.rank, .index = owner.index};
   }
   PetscCall(VetchStarForestCreate(grid->comm, grid->num_blocks, num_leaves, owners, &sf));
-  PetscCall(VetchRunTypeCreate(sizeof(VetchLeaf), MPI_UNSIGNED_CHAR, &type));
+  PetscCall(VetchContiguousTypeCreate(sizeof(VetchLeaf), MPI_UNSIGNED_CHAR, &type));
   PetscCall(PetscSFReduceBegin(sf, type, leaves, forest->leaves, MPI_REPLACE));
   PetscCall(PetscSFReduceEnd(sf, type, leaves, forest->leaves, MPI_REPLACE));
   PetscCallMPI(MPI_Type_free(&type));
@@ -104,7 +79,7 @@ static VetchBlock BlockOfLeaf(const VetchMeshSpec *spec, const VetchLeaf *leaf) 
   return block;
 }
 
-// Makes the blocks and their faces. The verdict on the balance is that of all ranks.
+// Makes the blocks and their faces. They are balanced only if they are on all ranks.
 static PetscErrorCode MakeBlocks(VetchForest *forest, PetscBool *balanced) {
   VetchGrid *grid = &forest->grid;
   struct {
@@ -177,7 +152,7 @@ PetscErrorCode VetchForestDestroy(VetchForest **handle) {
     PetscCall(VetchHaloDestroy(&forest->indicator_halo[i]));
   PetscCall(PetscFree(forest->grid.blocks));
   if (!forest->borrowed) {
-    PetscCall(PetscFree(forest->fates));
+    PetscCall(PetscFree(forest->changes));
     PetscCall(PetscFree(forest->across));
     PetscCall(PetscFree(forest->contacts));
     PetscCall(PetscFree(forest->first_contact));

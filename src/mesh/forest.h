@@ -5,14 +5,14 @@
 #ifndef VETCH_MESH_FOREST_H
 #define VETCH_MESH_FOREST_H
 
-#include <petscsf.h>
-
 #include "mesh/adapt.h"
 #include "mesh/halo.h"
 #include "mesh/octree.h"
+#include "mesh/parallel.h"
 
 // The 27 steps from a block, across faces, edges and corners, are numbered with x varying fastest.
 #define VETCH_DIRECTIONS 27
+#define VETCH_NO_STEP (VETCH_DIRECTIONS / 2)  // the direction from a block to itself
 
 // The part of a direction along an axis: -1, 0 or 1.
 static inline int VetchDirectionStep(int direction, int axis) {
@@ -27,9 +27,9 @@ typedef struct {
 
 // What became of a block when its mesh was adapted.
 typedef struct {
-  int        change;    // of level: -1, 0 or 1
+  int        levels;    // gained: -1, 0 or 1
   PetscInt64 position;  // on the new curve, of itself, its parent or its first child
-} VetchFate;
+} VetchBlockChange;
 
 typedef struct {
   VetchGrid   grid;
@@ -50,11 +50,11 @@ typedef struct {
   PetscInt (*across)[6][4];  // by block: the slots of VetchFace's neighbours
 
   // Set if this forest was adapted from another.
-  PetscInt64 source_id;
-  VetchFate *fates;                 // by the source's local block
-  PetscBool  changed, any_refined;  // on any rank
+  PetscInt64        source_id;
+  VetchBlockChange *changes;               // by the source's local block
+  PetscBool         changed, any_refined;  // on any rank
 
-  // Made on first use, by the axes that wrap (bit `axis`), since criteria are judged at every step.
+  // Made on first use, by the axes that wrap (bit `axis`), since criteria are evaluated at every step.
   VetchHalo indicator_halo[8];
 } VetchForest;
 
@@ -80,13 +80,6 @@ PETSC_INTERN PetscErrorCode VetchForestHalve(const VetchForest *forest, VetchFor
 PETSC_INTERN PetscErrorCode VetchForestDestroy(VetchForest **forest);
 // Collective. values[] holds `width` numbers per slot. Fills those of the ghosts from their owners.
 PETSC_INTERN PetscErrorCode VetchForestShare(const VetchForest *forest, int width, PetscInt values[]);
-// Collective. Where a stretch of `count` items starts among those of all ranks, and their total.
-PETSC_INTERN PetscErrorCode VetchCountStretch(MPI_Comm comm, PetscInt64 count, PetscInt64 *first, PetscInt64 *total);
-// Collective. A star forest with contiguous leaves, which takes over remote[].
-PETSC_INTERN PetscErrorCode VetchStarForestCreate(MPI_Comm comm, PetscInt num_roots, PetscInt num_leaves,
-                                                  PetscSFNode remote[], PetscSF *sf);
-// A committed MPI type of `count` items, which the caller frees.
-PETSC_INTERN PetscErrorCode VetchRunTypeCreate(size_t count, MPI_Datatype item, MPI_Datatype *type);
 
 // neighbors.c
 

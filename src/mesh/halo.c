@@ -1,10 +1,12 @@
+// The filling of ghost cells.
+//
 // Neighbours on this rank are read in place. Those on other ranks send the slab of cells at the face, unchanged, so
 // the same arithmetic fills a ghost cell wherever its source lives.
 #include "mesh/halo.h"
 
 #include "mesh/box.h"
 #include "mesh/jump.h"
-#include "mesh/mail.h"
+#include "mesh/layer_exchange.h"
 
 struct _n_VetchHalo {
   const VetchForest *forest;
@@ -15,7 +17,7 @@ struct _n_VetchHalo {
   int                layers[4];  // in the slab that a face offers, by its kind
   VetchStrides       block, tile;
   PetscInt           tile_first;
-  VetchMail          mail;
+  VetchLayerExchange exchange;
 };
 
 // The cells of a block that lie within some layers of a face.
@@ -41,7 +43,7 @@ static Slab SlabAcross(VetchHalo halo, const PetscReal array[], PetscInt b, int 
   const int        layers = halo->layers[VetchOppositeKind(grid->blocks[b].face[face].kind)];
   if (slot < grid->num_blocks) return LocalSlab(halo, array, slot, face ^ 1, layers);
   Slab slab = LocalSlab(halo, array, b, face, layers);
-  slab.corner = VetchMailBox(&halo->mail, slot, face ^ 1);
+  slab.corner = VetchLayerBuffer(&halo->exchange, slot, face ^ 1);
   slab.strides = VetchDenseStrides(slab.extent);
   return slab;
 }
@@ -75,6 +77,7 @@ PetscErrorCode VetchHaloCreate(DM dm, PetscInt num_fields, int depth, VetchGhost
   *halo = (struct _n_VetchHalo){
       .forest = forest, .num_fields = num_fields, .array_fields = num_fields, .depth = depth, .rule = rule};
   PetscCall(PetscArraycpy(halo->periodic, periodic, forest->grid.spec.dim));
+  // For limited ghost cells a fine face offers two layers for each coarse one, and a coarse face half as many.
   halo->layers[VETCH_FACE_SAME] = depth;
   halo->layers[VETCH_FACE_COARSER] = rule == VETCH_GHOST_LIMITED ? 2 * depth : depth;
   halo->layers[VETCH_FACE_FINER] = rule == VETCH_GHOST_LIMITED ? (depth + 1) / 2 + 1 : depth;  // one more for slopes
@@ -82,7 +85,7 @@ PetscErrorCode VetchHaloCreate(DM dm, PetscInt num_fields, int depth, VetchGhost
   halo->tile = (VetchStrides){{shape.stride[0], shape.stride[1], shape.stride[2]}, shape.size};
   halo->tile_first = shape.first;
   if (rule != VETCH_GHOST_NONE)
-    PetscCall(VetchMailCreate(forest, num_fields, halo->layers, halo->periodic, &halo->mail));
+    PetscCall(VetchLayerExchangeCreate(forest, num_fields, halo->layers, halo->periodic, &halo->exchange));
   *result = halo;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -91,7 +94,7 @@ void VetchHaloSetArrayFields(VetchHalo halo, PetscInt array_fields) { halo->arra
 
 PetscErrorCode VetchHaloDestroy(VetchHalo *halo) {
   PetscFunctionBeginUser;
-  if (*halo) PetscCall(VetchMailDestroy(&(*halo)->mail));
+  if (*halo) PetscCall(VetchLayerExchangeClear(&(*halo)->exchange));
   PetscCall(PetscFree(*halo));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -100,17 +103,17 @@ PetscErrorCode VetchHaloExchange(VetchHalo halo, const PetscReal array[]) {
   const VetchGrid *grid = &halo->forest->grid;
 
   PetscFunctionBeginUser;
-  if (!halo->mail.sf) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!halo->exchange.sf) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(VETCH_MeshGhosts, 0, 0, 0, 0));
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     for (int face = 0; face < 2 * grid->spec.dim; face++) {
-      PetscReal *box = VetchMailBox(&halo->mail, b, face);
-      if (!box) continue;
+      PetscReal *buffer = VetchLayerBuffer(&halo->exchange, b, face);
+      if (!buffer) continue;
       const Slab slab = LocalSlab(halo, array, b, face, halo->layers[grid->blocks[b].face[face].kind]);
-      VetchCopyBox(slab.extent, halo->num_fields, slab.corner, slab.strides, box, VetchDenseStrides(slab.extent));
+      VetchCopyBox(slab.extent, halo->num_fields, slab.corner, slab.strides, buffer, VetchDenseStrides(slab.extent));
     }
   }
-  PetscCall(VetchMailDeliver(&halo->mail));
+  PetscCall(VetchExchangeLayers(&halo->exchange));
   PetscCall(PetscLogEventEnd(VETCH_MeshGhosts, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -122,7 +125,7 @@ static PetscReal *GhostLayer(VetchHalo halo, PetscReal tile[], int face, int m) 
 }
 
 static VetchFaceStrides InFaceFrame(const VetchStrides *strides, int dim, int face) {
-  VetchFaceStrides frame = {.normal = (face % 2 ? 1 : -1) * strides->cell[face / 2]};
+  VetchFaceStrides frame = {.normal = VetchOutwardSign(face) * strides->cell[face / 2]};
   for (int which = 0; which < dim - 1; which++) frame.along[which] = strides->cell[VetchTangent(face / 2, which)];
   return frame;
 }

@@ -1,3 +1,4 @@
+// Ghost cells at a level jump: means of finer cells, and interpolation in coarser ones.
 #include "mesh/jump.h"
 
 #include "mesh/slope.h"
@@ -36,6 +37,8 @@ static inline PetscReal LinearShift(const PetscReal *cell, ptrdiff_t stride, int
   return (back && ahead ? 0.125 : 0.25) * (cell[ahead * stride] - cell[-back * stride]);
 }
 
+// The rules that keep the coarse layers' width. Along the face, the four children of a cell differ by its slopes or not
+// at all.
 static void FillLayers(const VetchJump *jump, const int start[2], const PetscReal *restrict source,
                        PetscReal *restrict ghost) {
   const VetchFaceStrides in = jump->source, out = jump->ghost;
@@ -93,6 +96,7 @@ static inline void WriteChildren(const Stencil *s, int layers, VetchFaceStrides 
   }
 }
 
+// The neighbour of the first coarse cell on this side of the face is the mean of the block's own last cells.
 static void FillLimited(const VetchJump *jump, const int start[2], const PetscReal *restrict source, PetscReal *ghost) {
   const VetchFaceStrides in = jump->source, out = jump->ghost;
   const int              nu = VetchJumpHalf(jump, 0), nv = VetchJumpHalf(jump, 1);

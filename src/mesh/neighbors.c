@@ -67,7 +67,7 @@ static PetscErrorCode FindContacts(VetchForest *forest) {
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     for (int direction = 0; direction < VETCH_DIRECTIONS; direction++) {
       VetchLeaf place = forest->leaves[b];
-      if (direction != VETCH_DIRECTIONS / 2 && Step(&grid->spec, direction, &place))
+      if (direction != VETCH_NO_STEP && Step(&grid->spec, direction, &place))
         PetscCall(AddContacts(forest, place, direction, list));
     }
     PetscCall(PetscSegBufferGetSize(list, &count));
@@ -81,7 +81,7 @@ static PetscErrorCode FindContacts(VetchForest *forest) {
 // The face that a direction crosses, or -1 if it crosses an edge or a corner.
 static int FaceOfDirection(int direction) {
   for (int axis = 0, stride = 1; axis < 3; axis++, stride *= 3)
-    if (abs(direction - VETCH_DIRECTIONS / 2) == stride) return 2 * axis + (direction > VETCH_DIRECTIONS / 2);
+    if (abs(direction - VETCH_NO_STEP) == stride) return 2 * axis + (direction > VETCH_NO_STEP);
   return -1;
 }
 

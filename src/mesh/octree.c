@@ -1,3 +1,4 @@
+// The mesh's leaves as a p8est, and the conversions between leaves and octants.
 #include "mesh/octree.h"
 
 #include <p8est_communication.h>
@@ -23,7 +24,10 @@ struct _n_VetchOctree {
 };
 
 enum { FILLER = -1 };
+enum { OCTANT_ENTRIES = 4 };  // x, y, z and the level, as p8est_inflate() reads them
 
+// The base grid lies as deep in its octrees as its block counts can all be halved, leaving room for the levels above
+// it.
 static int BaseLevel(const VetchMeshSpec *spec) {
   PetscInt64 counts = 0;
   int        level = 0;
@@ -143,8 +147,8 @@ static bool IsFiller(VetchBrick brick, const p8est_quadrant_t *octant) {
 // Appends an octant in the form that p8est_inflate() reads.
 static void PushOctant(VetchBrick brick, VetchLeaf leaf, sc_array_t *list) {
   const p8est_quadrant_t octant = OctantOfLeaf(brick, &leaf);
-  const p4est_qcoord_t   entry[4] = {octant.x, octant.y, octant.z, octant.level};
-  memcpy(sc_array_push_count(list, 4), entry, sizeof entry);
+  const p4est_qcoord_t   entry[OCTANT_ENTRIES] = {octant.x, octant.y, octant.z, octant.level};
+  memcpy(sc_array_push_count(list, OCTANT_ENTRIES), entry, sizeof entry);
 }
 
 // Appends a leaf, then the filler of each family that it is the last to belong to. Returns the number of octants.
@@ -156,7 +160,7 @@ static p4est_gloidx_t PushLeafAndFiller(VetchBrick brick, VetchLeaf leaf, sc_arr
     leaf = VetchLeafParent(leaf);
     for (int child = children; child < P8EST_CHILDREN; child++) PushOctant(brick, VetchLeafChild(leaf, child), list);
   }
-  return (p4est_gloidx_t)(list->elem_count - before) / 4;
+  return (p4est_gloidx_t)(list->elem_count - before) / OCTANT_ENTRIES;
 }
 
 static void NumberOctants(VetchOctree octree) {

@@ -5,8 +5,10 @@
 
 #include "mesh/forest.h"
 
+enum { MAX_CORNERS = 8 };
+
 // The corners in the order that DMPlex expects, by dimension. Corners are numbered like children.
-static const int plex_corners[4][8] = {{0}, {0, 1}, {0, 1, 3, 2}, {0, 2, 3, 1, 4, 5, 7, 6}};
+static const int plex_corners[4][MAX_CORNERS] = {{0}, {0, 1}, {0, 1, 3, 2}, {0, 2, 3, 1, 4, 5, 7, 6}};
 
 // Which of b's corners coincides with a's given corner, or -1.
 static int MatchCorner(const VetchLeaf *a, int corner, const VetchLeaf *b) {
@@ -20,13 +22,15 @@ static int MatchCorner(const VetchLeaf *a, int corner, const VetchLeaf *b) {
   return match;
 }
 
-// A vertex belongs to the first block on the curve that has it as a corner. Returns 8 times its slot plus the corner.
+// A vertex belongs to the first block on the curve that has it as a corner. Returns MAX_CORNERS times its slot plus the
+// corner.
 static PetscInt FindVertexOwner(const VetchForest *forest, PetscInt b, int corner) {
-  PetscInt owner = 8 * b + corner;
+  PetscInt owner = MAX_CORNERS * b + corner;
   for (PetscInt c = forest->first_contact[b]; c < forest->first_contact[b + 1]; c++) {
     const PetscInt slot = forest->contacts[c].slot;
     const int      match = MatchCorner(&forest->leaves[b], corner, &forest->leaves[slot]);
-    if (match >= 0 && VetchLeafPrecedes(&forest->leaves[slot], &forest->leaves[owner / 8])) owner = 8 * slot + match;
+    if (match >= 0 && VetchLeafPrecedes(&forest->leaves[slot], &forest->leaves[owner / MAX_CORNERS]))
+      owner = MAX_CORNERS * slot + match;
   }
   return owner;
 }
@@ -42,15 +46,15 @@ static PetscErrorCode NumberVertices(const VetchForest *forest, PetscInt numbers
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     const VetchLeaf *leaf = &forest->leaves[b];
     for (int corner = 0; corner < 1 << grid->spec.dim; corner++) {
-      if (FindVertexOwner(forest, b, corner) != 8 * b + corner) continue;
-      numbers[8 * b + corner] = (*count)++;
+      if (FindVertexOwner(forest, b, corner) != MAX_CORNERS * b + corner) continue;
+      numbers[MAX_CORNERS * b + corner] = (*count)++;
       for (int axis = 0; axis < grid->spec.dim; axis++)
         *positions++ = VetchBlockEdge(&grid->spec, axis, leaf->level, leaf->index[axis] + (corner >> axis & 1));
     }
   }
-  PetscCall(VetchCountStretch(grid->comm, *count, &first, &total));
-  for (PetscInt i = 0; i < 8 * grid->num_blocks; i++) numbers[i] += (PetscInt)first;
-  PetscCall(VetchForestShare(forest, 8, numbers));
+  PetscCall(VetchCountAcrossRanks(grid->comm, *count, &first, &total));
+  for (PetscInt i = 0; i < MAX_CORNERS * grid->num_blocks; i++) numbers[i] += (PetscInt)first;
+  PetscCall(VetchForestShare(forest, MAX_CORNERS, numbers));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,7 +69,8 @@ PetscErrorCode VetchMeshConvertToPlex(DM dm, PETSC_UNUSED DMType type, DM *plex)
   const VetchGrid *grid = &forest->grid;
   const int        dim = grid->spec.dim, corners = 1 << dim;
   const size_t     all_corners = (size_t)corners * grid->num_blocks;
-  PetscCall(PetscCalloc3(8 * (size_t)forest->num_slots, &numbers, all_corners, &cells, dim * all_corners, &positions));
+  PetscCall(PetscCalloc3(MAX_CORNERS * (size_t)forest->num_slots, &numbers, all_corners, &cells, dim * all_corners,
+                         &positions));
   PetscCall(NumberVertices(forest, numbers, &num_vertices, positions));
   for (PetscInt b = 0; b < grid->num_blocks; b++)
     for (int n = 0; n < corners; n++)

@@ -1,15 +1,16 @@
+// The correction of fluxes at level jumps. Fine faces send their values, and each coarse face averages them.
 #include "mesh/reflux.h"
 
-#include "mesh/jump.h"
-#include "mesh/mail.h"
+#include "mesh/face_data.h"
+#include "mesh/layer_exchange.h"
 
 struct _n_VetchReflux {
   const VetchForest *forest;
   PetscInt           num_fields;
   ptrdiff_t (*start)[6];  // by block and face: the place in `values`, or -1
-  PetscReal *values;
-  PetscReal *mean;  // room for one field of the largest face
-  VetchMail  mail;
+  PetscReal         *values;
+  PetscReal         *mean;  // room for the largest face
+  VetchLayerExchange exchange;
 };
 
 // Gives each face at a level jump its place, and returns the number of values.
@@ -39,8 +40,9 @@ PetscErrorCode VetchRefluxCreate(DM dm, PetscInt num_fields, const PetscBool per
   reflux->num_fields = num_fields;
   PetscCall(PetscMalloc1(forest->grid.num_blocks, &reflux->start));
   const size_t num_values = PlaceFaces(reflux, periodic);
-  PetscCall(PetscCalloc2(num_values, &reflux->values, forest->grid.block_cells, &reflux->mean));
-  PetscCall(VetchMailCreate(forest, num_fields, layers, periodic, &reflux->mail));
+  PetscCall(PetscCalloc2(num_values, &reflux->values, (size_t)num_fields * VetchLargestFaceCells(&forest->grid),
+                         &reflux->mean));
+  PetscCall(VetchLayerExchangeCreate(forest, num_fields, layers, periodic, &reflux->exchange));
   *result = reflux;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -48,7 +50,7 @@ PetscErrorCode VetchRefluxCreate(DM dm, PetscInt num_fields, const PetscBool per
 PetscErrorCode VetchRefluxDestroy(VetchReflux *reflux) {
   PetscFunctionBeginUser;
   if (!*reflux) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VetchMailDestroy(&(*reflux)->mail));
+  PetscCall(VetchLayerExchangeClear(&(*reflux)->exchange));
   PetscCall(PetscFree2((*reflux)->values, (*reflux)->mean));
   PetscCall(PetscFree((*reflux)->start));
   PetscCall(PetscFree(*reflux));
@@ -59,21 +61,16 @@ PetscReal *VetchRefluxFace(VetchReflux reflux, PetscInt block, int face) {
   return reflux->start[block][face] < 0 ? NULL : reflux->values + reflux->start[block][face];
 }
 
-// The fine faces are averaged just as one layer of ghost cells is.
 static void CorrectCoarseFace(VetchReflux reflux, PetscInt b, int face, PetscReal stored[]) {
   const VetchGrid *grid = &reflux->forest->grid;
-  const int        nu = grid->spec.block[VetchTangent(face / 2, 0)], nv = grid->spec.block[VetchTangent(face / 2, 1)];
-  const VetchFaceStrides strides = {.along = {nu > 1 ? 1 : 0, nv > 1 ? nu : 0}};
-  const VetchJump        jump = {VETCH_GHOST_LAYERS, 1, {nu, nv}, strides, strides};
-  for (PetscInt f = 0, first = 0; f < reflux->num_fields; f++, first += nu * nv) {
-    for (int n = 0; n < grid->blocks[b].face[face].count; n++) {
-      const PetscInt   slot = reflux->forest->across[b][face][n];
-      const PetscReal *fine = slot < grid->num_blocks ? VetchRefluxFace(reflux, slot, face ^ 1)
-                                                      : VetchMailBox(&reflux->mail, slot, face ^ 1);
-      VetchJumpFromFiner(&jump, (const int[]){n & 1, n >> 1}, fine + first, reflux->mean);
-    }
-    for (int i = 0; i < nu * nv; i++) stored[first + i] = reflux->mean[i] - stored[first + i];
+  for (int part = 0; part < grid->blocks[b].face[face].count; part++) {
+    const PetscInt   slot = reflux->forest->across[b][face][part];
+    const PetscReal *fine = slot < grid->num_blocks ? VetchRefluxFace(reflux, slot, face ^ 1)
+                                                    : VetchLayerBuffer(&reflux->exchange, slot, face ^ 1);
+    VetchFaceCoarsen(VetchFacePartOf(grid, face / 2, part), (int)reflux->num_fields, fine, reflux->mean);
   }
+  const PetscInt count = reflux->num_fields * VetchFaceCells(grid, face);
+  for (PetscInt i = 0; i < count; i++) stored[i] = reflux->mean[i] - stored[i];
 }
 
 PetscErrorCode VetchRefluxExchange(VetchReflux reflux) {
@@ -84,13 +81,13 @@ PetscErrorCode VetchRefluxExchange(VetchReflux reflux) {
   PetscCall(PetscLogEventBegin(VETCH_MeshGhosts, 0, 0, 0, 0));
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     for (int face = 0; face < 2 * grid->spec.dim; face++) {
-      PetscReal *box = VetchMailBox(&reflux->mail, b, face);
-      if (box)
+      PetscReal *buffer = VetchLayerBuffer(&reflux->exchange, b, face);
+      if (buffer)
         PetscCall(
-            PetscArraycpy(box, VetchRefluxFace(reflux, b, face), reflux->num_fields * VetchFaceCells(grid, face)));
+            PetscArraycpy(buffer, VetchRefluxFace(reflux, b, face), reflux->num_fields * VetchFaceCells(grid, face)));
     }
   }
-  PetscCall(VetchMailDeliver(&reflux->mail));
+  PetscCall(VetchExchangeLayers(&reflux->exchange));
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     for (int face = 0; face < 2 * grid->spec.dim; face++) {
       PetscReal *stored = VetchRefluxFace(reflux, b, face);

@@ -9,9 +9,13 @@ static inline PetscReal VetchNearerZero(PetscReal a, PetscReal b) {
   return PetscMax(0, PetscMin(a, b)) + PetscMin(0, PetscMax(a, b));
 }
 
+// Linear data puts a corner child at most 3/4 of the way to the greatest neighbour: 1/4 along each of three axes.
+#define VETCH_CHILD_REACH 0.75
+
 // A cell's children take its value plus or minus shift[axis] along each axis. `before` and `after` are the differences
-// from the cell below and to the cell above. Slopes are monotonised central (van Leer 1977), then scaled together so
-// that no child goes more than 3/4 of the way to the greatest or least neighbour; linear data just meets that bound.
+// from the cell below and to the cell above. The shifts are a quarter of the monotonized central slopes (van Leer
+// 1977), scaled together so that no child goes more than VETCH_CHILD_REACH of the way to the greatest or least
+// neighbour.
 static inline void VetchChildShifts(const PetscReal before[3], const PetscReal after[3], PetscReal shift[3]) {
   PetscReal rise = 0, fall = 0, reach = 0;
   for (int axis = 0; axis < 3; axis++) {
@@ -21,7 +25,7 @@ static inline void VetchChildShifts(const PetscReal before[3], const PetscReal a
     fall = PetscMax(fall, PetscMax(a, -b));
     reach += fabs(shift[axis]);
   }
-  const PetscReal room = 0.75 * PetscMin(rise, fall);
+  const PetscReal room = VETCH_CHILD_REACH * PetscMin(rise, fall);
   const PetscReal scale = reach > room ? room / reach : 1;
   for (int axis = 0; axis < 3; axis++) shift[axis] *= scale;
 }

@@ -1,11 +1,13 @@
 // The limits of a mesh, and the checks that refuse what breaks them.
 #include "mesh/forest.h"
 
-#define MIN_BLOCK_EDGE 4
+#define MIN_BLOCK_EDGE 4           // two coarse layers of ghost cells take four fine ones
 #define MAX_BLOCK_CELLS (1 << 24)  // so that the values of a block, with all its fields, are counted by an int
-#define MAX_TREES (1 << 22)
+#define MAX_TREES (1 << 22)        // every rank keeps a few hundred bytes for each, and so about a gigabyte for all
 // p4est counts a rank's octants in 32 bits. In 1D a block has 6 of filler, and each may be split in 8 by a regrid.
 #define MAX_BLOCKS_PER_RANK (1 << 25)
+// Chosen so that the centres and faces of cells stay distinct after the few operations that give them.
+#define MIN_WIDTH_IN_ROUNDINGS 16
 
 VetchMeshSpec VetchMeshSpecCompleted(const VetchMeshSpec *spec) {
   VetchMeshSpec full = *spec;
@@ -60,7 +62,7 @@ static PetscErrorCode CheckAxis(MPI_Comm comm, const VetchMeshSpec *spec, int ax
              "-mesh_lower and -mesh_upper are %g and %g along %c; they must be finite, and the upper the greater",
              lower, upper, name);
   const PetscReal finest = ldexp((upper - lower) / cells, -spec->max_level);
-  const PetscReal least = 16 * PETSC_MACHINE_EPSILON * PetscMax(fabs(lower), fabs(upper));
+  const PetscReal least = MIN_WIDTH_IN_ROUNDINGS * PETSC_MACHINE_EPSILON * PetscMax(fabs(lower), fabs(upper));
   PetscCheck(finest > least, comm, PETSC_ERR_USER_INPUT,
              "-mesh_lower and -mesh_upper are %.17g and %.17g along %c, where the finest cells are %g wide; double "
              "precision tells cells apart only above %g, so move the box towards 0",
@@ -117,7 +119,7 @@ static PetscErrorCode GetLeafBefore(MPI_Comm comm, PetscInt num_leaves, const Ve
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  PetscCall(VetchRunTypeCreate(sizeof(VetchLeaf), MPI_BYTE, &type));
+  PetscCall(VetchContiguousTypeCreate(sizeof(VetchLeaf), MPI_BYTE, &type));
   PetscCallMPI(MPI_Op_create(KeepLastLeaf, 0, &keep_last));
   PetscCallMPI(MPI_Exscan(num_leaves ? &leaves[num_leaves - 1] : &none, before, 1, type, keep_last, comm));
   if (rank == 0) *before = none;

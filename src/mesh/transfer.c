@@ -1,6 +1,6 @@
 // Carries a vector to an adapted mesh. Each old block writes its part of the new blocks where it lives: straight into
-// the new vector, or into a parcel for another rank. Parcels are whole blocks that add to zeros, so the children of
-// one parent may come from several ranks.
+// the new vector, or into an outgoing block for another rank. Outgoing blocks start as zeros and are summed where
+// they arrive, so the children of one parent may come from several ranks.
 #include "mesh/box.h"
 #include "mesh/forest.h"
 #include "mesh/slope.h"
@@ -13,9 +13,9 @@ typedef struct {
   PetscReal         *to;
   VetchHalo          halo;  // with its tile, only if some block refines
   PetscReal         *tile;
-  PetscInt           num_parcels;
-  PetscReal         *parcels;
-  PetscSFNode       *addresses;
+  PetscInt           num_outgoing;
+  PetscReal         *outgoing;
+  PetscSFNode       *destinations;
 } Transfer;
 
 // The part of a parent that a child covers.
@@ -35,6 +35,7 @@ static Octant OctantOf(const VetchMeshSpec *spec, int child) {
   return octant;
 }
 
+// Each parent is the mean of eight cells. Along an unused axis the same cell counts twice.
 static void RestrictField(const Octant *o, const PetscReal *restrict fine, PetscReal *restrict parent) {
   const ptrdiff_t y = o->step[1], z = o->step[2];
   for (int k = 0; k < o->extent[2]; k++) {
@@ -72,30 +73,30 @@ static void ProlongField(const Octant *o, const PetscReal *restrict parent, cons
 }
 
 static int CountTargets(const Transfer *t, PetscInt b) {
-  return t->adapted->fates[b].change > 0 ? 1 << t->old->grid.spec.dim : 1;
+  return t->adapted->changes[b].levels > 0 ? 1 << t->old->grid.spec.dim : 1;
 }
 
 static VetchBlockRef OwnerOfTarget(const Transfer *t, PetscInt b, int n) {
-  return VetchShareOwner(t->adapted->grid.global_blocks, t->old->num_ranks, t->adapted->fates[b].position + n);
+  return VetchShareOwner(t->adapted->grid.global_blocks, t->old->num_ranks, t->adapted->changes[b].position + n);
 }
 
-// Where old block b writes its n-th new block. Opens a parcel if that belongs to another rank.
-static PetscReal *OpenTarget(Transfer *t, PetscInt b, int n) {
+// Where old block b writes its n-th new block. Takes the next outgoing block if that belongs to another rank.
+static PetscReal *TargetBlock(Transfer *t, PetscInt b, int n) {
   const VetchBlockRef owner = OwnerOfTarget(t, b, n);
   if (owner.rank == t->old->grid.rank) return t->to + owner.index * t->block_size;
-  t->addresses[t->num_parcels] = (PetscSFNode){.rank = owner.rank, .index = owner.index};
-  return t->parcels + t->num_parcels++ * t->block_size;
+  t->destinations[t->num_outgoing] = (PetscSFNode){.rank = owner.rank, .index = owner.index};
+  return t->outgoing + t->num_outgoing++ * t->block_size;
 }
 
 static void RefineBlock(Transfer *t, PetscInt b) {
   const VetchGrid     *grid = &t->old->grid;
   const VetchTileShape shape = VetchTileShapeOf(&grid->spec, 1);
-  ptrdiff_t            stride[3] = {0};
-  for (int axis = 0; axis < grid->spec.dim; axis++) stride[axis] = shape.stride[axis];
+  ptrdiff_t            stride[3];
+  VetchStencilStrides(&shape, grid->spec.dim, stride);
   VetchHaloGather(t->halo, t->from, b, t->tile);
   for (int child = 0; child < 1 << grid->spec.dim; child++) {
     const Octant octant = OctantOf(&grid->spec, child);
-    PetscReal   *target = OpenTarget(t, b, child);
+    PetscReal   *target = TargetBlock(t, b, child);
     for (PetscInt f = 0; f < t->num_fields; f++)
       ProlongField(&octant, t->tile + f * shape.size + shape.first, stride, target + f * grid->block_cells);
   }
@@ -104,43 +105,44 @@ static void RefineBlock(Transfer *t, PetscInt b) {
 static void CoarsenBlock(Transfer *t, PetscInt b) {
   const VetchGrid *grid = &t->old->grid;
   const Octant     octant = OctantOf(&grid->spec, VetchLeafChildNumber(t->old->leaves[b]));
-  PetscReal       *target = OpenTarget(t, b, 0);
+  PetscReal       *target = TargetBlock(t, b, 0);
   for (PetscInt f = 0; f < t->num_fields; f++)
     RestrictField(&octant, t->from + VetchFieldOffset(grid, t->num_fields, b, f), target + f * grid->block_cells);
 }
 
-// Allocates the parcels, and zeroes the new blocks that may receive one: all but those strictly inside the stretch of
-// the new curve that this rank writes.
-static PetscErrorCode PrepareParcels(Transfer *t) {
+// Allocates the outgoing blocks, and zeroes the new blocks that may receive one: all but those strictly inside the
+// stretch of the new curve that this rank writes.
+static PetscErrorCode PrepareOutgoing(Transfer *t) {
   const VetchGrid *grid = &t->adapted->grid;
   const PetscInt   num_old = t->old->grid.num_blocks;
-  const PetscInt64 first = num_old ? t->adapted->fates[0].position : 0;
-  const PetscInt64 last = num_old ? t->adapted->fates[num_old - 1].position : 0;
+  const PetscInt64 first = num_old ? t->adapted->changes[0].position : 0;
+  const PetscInt64 last = num_old ? t->adapted->changes[num_old - 1].position : 0;
   size_t           count = 0;
 
   PetscFunctionBeginUser;
   for (PetscInt b = 0; b < num_old; b++)
     for (int n = 0; n < CountTargets(t, b); n++) count += OwnerOfTarget(t, b, n).rank != grid->rank;
-  PetscCall(PetscCalloc1(count * t->block_size, &t->parcels));
-  PetscCall(PetscMalloc1(count, &t->addresses));
+  PetscCall(PetscCalloc1(count * t->block_size, &t->outgoing));
+  PetscCall(PetscMalloc1(count, &t->destinations));
   for (PetscInt b = 0; b < grid->num_blocks; b++)
     if (grid->first_block + b <= first || grid->first_block + b >= last)
       PetscCall(PetscArrayzero(t->to + b * t->block_size, t->block_size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DeliverParcels(Transfer *t) {
+static PetscErrorCode SendOutgoing(Transfer *t) {
   PetscSF      sf;
   MPI_Datatype type;
 
   PetscFunctionBeginUser;
-  PetscCall(VetchStarForestCreate(t->old->grid.comm, t->adapted->grid.num_blocks, t->num_parcels, t->addresses, &sf));
-  PetscCall(VetchRunTypeCreate(t->block_size, MPIU_REAL, &type));
-  PetscCall(PetscSFReduceBegin(sf, type, t->parcels, t->to, MPIU_SUM));
-  PetscCall(PetscSFReduceEnd(sf, type, t->parcels, t->to, MPIU_SUM));
+  PetscCall(
+      VetchStarForestCreate(t->old->grid.comm, t->adapted->grid.num_blocks, t->num_outgoing, t->destinations, &sf));
+  PetscCall(VetchContiguousTypeCreate(t->block_size, MPIU_REAL, &type));
+  PetscCall(PetscSFReduceBegin(sf, type, t->outgoing, t->to, MPIU_SUM));
+  PetscCall(PetscSFReduceEnd(sf, type, t->outgoing, t->to, MPIU_SUM));
   PetscCallMPI(MPI_Type_free(&type));
   PetscCall(PetscSFDestroy(&sf));
-  PetscCall(PetscFree(t->parcels));
+  PetscCall(PetscFree(t->outgoing));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -153,13 +155,13 @@ static PetscErrorCode TransferArray(DM dm, Transfer *t) {
     PetscCall(VetchHaloExchange(t->halo, t->from));
     PetscCall(PetscMalloc1((size_t)t->num_fields * VetchTileShapeOf(&grid->spec, 1).size, &t->tile));
   }
-  if (t->old->num_ranks > 1) PetscCall(PrepareParcels(t));
+  if (t->old->num_ranks > 1) PetscCall(PrepareOutgoing(t));
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
-    if (t->adapted->fates[b].change > 0) RefineBlock(t, b);
-    else if (t->adapted->fates[b].change < 0) CoarsenBlock(t, b);
-    else memcpy(OpenTarget(t, b, 0), t->from + b * t->block_size, t->block_size * sizeof *t->from);
+    if (t->adapted->changes[b].levels > 0) RefineBlock(t, b);
+    else if (t->adapted->changes[b].levels < 0) CoarsenBlock(t, b);
+    else memcpy(TargetBlock(t, b, 0), t->from + b * t->block_size, t->block_size * sizeof *t->from);
   }
-  if (t->old->num_ranks > 1) PetscCall(DeliverParcels(t));
+  if (t->old->num_ranks > 1) PetscCall(SendOutgoing(t));
   PetscCall(PetscFree(t->tile));
   PetscCall(VetchHaloDestroy(&t->halo));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -10,19 +10,19 @@ enum { MAX_SWEEPS = 100 };
 static PetscErrorCode ListCells(VetchAdvection advection) {
   const VetchGrid *grid = advection->grid;
   const int       *n = grid->spec.block;
-  int              listed[6] = {0};
 
   PetscFunctionBeginUser;
   for (int axis = 0, stride = 1; axis < 3; stride *= n[axis++]) advection->stride[axis] = stride;
   PetscCall(PetscMalloc1(grid->block_cells, &advection->tile_index));
-  for (int face = 0; face < 2 * grid->spec.dim; face++)
-    PetscCall(PetscMalloc1(VetchFaceCells(grid, face), &advection->face_cell[face]));
   for (int c = 0; c < grid->block_cells; c++) {
     int cell[3];
     VetchCellOfIndex(n, c, cell);
     advection->tile_index[c] = (int)VetchIndexOf(advection->tiled.shape.stride, cell);
-    for (int face = 0; face < 2 * grid->spec.dim; face++)
-      if (VetchTouchesFace(&grid->spec, cell, face)) advection->face_cell[face][listed[face]++] = c;
+  }
+  for (int face = 0; face < 2 * grid->spec.dim; face++) {
+    PetscCall(PetscMalloc1(VetchFaceCells(grid, face), &advection->face_cell[face]));
+    for (int m = 0; m < VetchFaceCells(grid, face); m++)
+      advection->face_cell[face][m] = VetchCellOnFace(&grid->spec, face, m);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -145,30 +145,30 @@ static bool TakeMeans(VetchAdvection advection, const AdvectedBlock *block, int 
   return unsettled > 0;
 }
 
-// A step with its vectors opened.
+// A step with the arrays of its vectors.
 typedef struct {
   const VetchAdvectionStep *step;
   const PetscReal          *gas, *mass_flux, *fractions;
   PetscReal                *next;
-} OpenAdvection;
+} AdvectionArrays;
 
-static AdvectedBlock BlockOfStep(VetchAdvection advection, const OpenAdvection *open, PetscInt b) {
+static AdvectedBlock BlockOfStep(VetchAdvection advection, const AdvectionArrays *arrays, PetscInt b) {
   const VetchGrid *grid = advection->grid;
   return (AdvectedBlock){.index = b,
                          .block = &grid->blocks[b],
-                         .t = open->step->t,
-                         .dt = open->step->dt,
-                         .first_order = open->step->first_order,
-                         .density = open->gas + VetchFieldOffset(grid, VETCH_GAS_FIELDS, b, VETCH_GAS_DENSITY),
-                         .mass_flux = open->mass_flux + VetchFieldOffset(grid, 2 * grid->spec.dim, b, 0),
-                         .fractions = open->fractions + VetchFieldOffset(grid, advection->count, b, 0),
-                         .next = open->next + VetchFieldOffset(grid, advection->count, b, 0)};
+                         .t = arrays->step->t,
+                         .dt = arrays->step->dt,
+                         .first_order = arrays->step->first_order,
+                         .density = arrays->gas + VetchFieldOffset(grid, VETCH_GAS_FIELDS, b, VETCH_GAS_DENSITY),
+                         .mass_flux = arrays->mass_flux + VetchFieldOffset(grid, 2 * grid->spec.dim, b, 0),
+                         .fractions = arrays->fractions + VetchFieldOffset(grid, advection->count, b, 0),
+                         .next = arrays->next + VetchFieldOffset(grid, advection->count, b, 0)};
 }
 
-static PetscErrorCode ShareFineFluxes(VetchAdvection advection, const OpenAdvection *open) {
+static PetscErrorCode ShareFineFluxes(VetchAdvection advection, const AdvectionArrays *arrays) {
   PetscFunctionBeginUser;
   for (PetscInt b = 0; b < advection->grid->num_blocks; b++) {
-    const AdvectedBlock block = BlockOfStep(advection, open, b);
+    const AdvectedBlock block = BlockOfStep(advection, arrays, b);
     VetchAdvectionStoreFineFluxes(advection, &block);
   }
   PetscCall(VetchFaceDataExchange(advection->fine_flux));
@@ -176,12 +176,12 @@ static PetscErrorCode ShareFineFluxes(VetchAdvection advection, const OpenAdvect
 }
 
 // After the first sweep, only the outgoing fractions of blocks with flushed cells can change.
-static PetscErrorCode ShareOutgoing(VetchAdvection advection, const OpenAdvection *open, bool first_sweep) {
+static PetscErrorCode ShareOutgoing(VetchAdvection advection, const AdvectionArrays *arrays, bool first_sweep) {
   PetscFunctionBeginUser;
   for (PetscInt b = 0; b < advection->grid->num_blocks; b++) {
     if (!first_sweep && !advection->flushed[b]) continue;
-    const AdvectedBlock block = BlockOfStep(advection, open, b);
-    VetchAdvectionReconstruct(advection, open->fractions, &block);
+    const AdvectedBlock block = BlockOfStep(advection, arrays, b);
+    VetchAdvectionReconstruct(advection, arrays->fractions, &block);
     VetchAdvectionStoreOutgoing(advection, &block);
     advection->flushed[b] = advection->work.flow.flushed;
   }
@@ -190,12 +190,12 @@ static PetscErrorCode ShareOutgoing(VetchAdvection advection, const OpenAdvectio
 }
 
 // Updates either the blocks with flushed cells or the others, and returns as TakeMeans() does.
-static bool UpdateBlocks(VetchAdvection advection, const OpenAdvection *open, bool flushed) {
+static bool UpdateBlocks(VetchAdvection advection, const AdvectionArrays *arrays, bool flushed) {
   bool unsettled = false;
   for (PetscInt b = 0; b < advection->grid->num_blocks; b++) {
     if (advection->flushed[b] != flushed) continue;
-    const AdvectedBlock block = BlockOfStep(advection, open, b);
-    VetchAdvectionReconstruct(advection, open->fractions, &block);
+    const AdvectedBlock block = BlockOfStep(advection, arrays, b);
+    VetchAdvectionReconstruct(advection, arrays->fractions, &block);
     VetchAdvectionFindIncoming(advection, &block);
     for (int scalar = 0; scalar < advection->count; scalar++) {
       StartWithStayingGas(advection, scalar);
@@ -208,36 +208,36 @@ static bool UpdateBlocks(VetchAdvection advection, const OpenAdvection *open, bo
 
 // What leaves a flushed cell depends on its new fraction, so the blocks with such cells are iterated first, starting
 // from the old fractions. Each sweep reads only the last one's results, and so does not depend on the partition.
-static PetscErrorCode TakeStep(VetchAdvection advection, const OpenAdvection *open) {
+static PetscErrorCode TakeStep(VetchAdvection advection, const AdvectionArrays *arrays) {
   PetscFunctionBeginUser;
-  PetscCall(VetchHaloExchange(advection->tiled.halo, open->fractions));
-  if (advection->fine_flux) PetscCall(ShareFineFluxes(advection, open));
+  PetscCall(VetchHaloExchange(advection->tiled.halo, arrays->fractions));
+  if (advection->fine_flux) PetscCall(ShareFineFluxes(advection, arrays));
   for (int sweep = 0, unsettled = 1; unsettled && sweep < MAX_SWEEPS; sweep++) {
-    PetscCall(ShareOutgoing(advection, open, sweep == 0));
+    PetscCall(ShareOutgoing(advection, arrays, sweep == 0));
     PetscCall(PetscArrayzero(advection->entered, advection->count));
-    unsettled = UpdateBlocks(advection, open, true);
+    unsettled = UpdateBlocks(advection, arrays, true);
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &unsettled, 1, MPI_INT, MPI_MAX, advection->grid->comm));
   }
-  UpdateBlocks(advection, open, false);
+  UpdateBlocks(advection, arrays, false);
   VetchFaceDataReturnPages(advection->outgoing);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode VetchAdvect(VetchAdvection advection, const VetchAdvectionStep *step, PetscReal entered[]) {
-  OpenAdvection open = {.step = step};
+  AdvectionArrays arrays = {.step = step};
 
   PetscFunctionBeginUser;
   PetscCall(PetscLogEventBegin(advection->event, 0, 0, 0, 0));
   PetscCall(VecCopy(step->fractions, step->next));
-  PetscCall(VecGetArrayRead(step->gas_before, &open.gas));
-  PetscCall(VecGetArrayRead(step->mass_flux, &open.mass_flux));
-  PetscCall(VecGetArrayRead(step->fractions, &open.fractions));
-  PetscCall(VecGetArray(step->next, &open.next));
-  PetscCall(TakeStep(advection, &open));
-  PetscCall(VecRestoreArray(step->next, &open.next));
-  PetscCall(VecRestoreArrayRead(step->fractions, &open.fractions));
-  PetscCall(VecRestoreArrayRead(step->mass_flux, &open.mass_flux));
-  PetscCall(VecRestoreArrayRead(step->gas_before, &open.gas));
+  PetscCall(VecGetArrayRead(step->gas_before, &arrays.gas));
+  PetscCall(VecGetArrayRead(step->mass_flux, &arrays.mass_flux));
+  PetscCall(VecGetArrayRead(step->fractions, &arrays.fractions));
+  PetscCall(VecGetArray(step->next, &arrays.next));
+  PetscCall(TakeStep(advection, &arrays));
+  PetscCall(VecRestoreArray(step->next, &arrays.next));
+  PetscCall(VecRestoreArrayRead(step->fractions, &arrays.fractions));
+  PetscCall(VecRestoreArrayRead(step->mass_flux, &arrays.mass_flux));
+  PetscCall(VecRestoreArrayRead(step->gas_before, &arrays.gas));
   for (int scalar = 0; scalar < advection->count; scalar++) entered[scalar] += advection->entered[scalar];
   PetscCall(PetscLogEventEnd(advection->event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);

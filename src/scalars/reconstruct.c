@@ -89,8 +89,8 @@ static void LimitSlopes(VetchAdvection advection, int scalar) {
   const ptrdiff_t  length = grid->spec.block[0];
   PetscReal *const half_slope[3] = {HalfSlope(advection, scalar, 0), HalfSlope(advection, scalar, 1),
                                     HalfSlope(advection, scalar, 2)};
-  ptrdiff_t        stride[3] = {0};
-  for (int axis = 0; axis < grid->spec.dim; axis++) stride[axis] = advection->tiled.shape.stride[axis];
+  ptrdiff_t        stride[3];
+  VetchStencilStrides(&advection->tiled.shape, grid->spec.dim, stride);
   for (ptrdiff_t first = 0; first < grid->block_cells; first += length) {
     const PetscReal *row = VetchTiled(&advection->tiled, scalar) + advection->tile_index[first];
 #pragma omp simd

@@ -1,4 +1,6 @@
-#include "mesh/mail.h"
+// The plan of the exchange: where each face's layers lie in the buffers, and the star forest that joins those.
+// The star forest moves units of equal size, since faces across different axes may have different sizes.
+#include "mesh/layer_exchange.h"
 
 // The greatest common divisor of the faces' cell counts.
 static PetscInt UnitCells(const VetchGrid *grid) {
@@ -25,14 +27,14 @@ typedef struct {
 } Sizes;
 
 // Gives each local face that sends its place, and returns the number of units.
-static PetscInt64 PlaceSent(VetchMail *mail, const Sizes *sizes, const PetscBool periodic[3]) {
-  const VetchGrid *grid = &mail->forest->grid;
+static PetscInt64 PlaceSent(VetchLayerExchange *exchange, const Sizes *sizes, const PetscBool periodic[3]) {
+  const VetchGrid *grid = &exchange->forest->grid;
   PetscInt64       total = 0;
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     for (int face = 0; face < 6; face++) {
       const PetscInt units = sizes->units[face / 2][VetchFaceKindFor(&grid->blocks[b], face, periodic)];
-      const bool     sends = units > 0 && BordersGhost(mail->forest, b, face);
-      mail->start[b][face] = sends ? (PetscInt)total : -1;
+      const bool     sends = units > 0 && BordersGhost(exchange->forest, b, face);
+      exchange->start[b][face] = sends ? (PetscInt)total : -1;
       if (sends) total += units;
     }
   }
@@ -41,9 +43,9 @@ static PetscInt64 PlaceSent(VetchMail *mail, const Sizes *sizes, const PetscBool
 
 // Gives each ghost's face that a local block borders its place, and lists where the units come from.
 // remote_start[] is `start` as the owners have it.
-static PetscErrorCode PlaceReceived(VetchMail *mail, const Sizes *sizes, const PetscBool periodic[3],
+static PetscErrorCode PlaceReceived(VetchLayerExchange *exchange, const Sizes *sizes, const PetscBool periodic[3],
                                     PetscInt (*remote_start)[6], PetscSegBuffer sources) {
-  const VetchGrid *grid = &mail->forest->grid;
+  const VetchGrid *grid = &exchange->forest->grid;
   PetscInt64       total = 0;
 
   PetscFunctionBeginUser;
@@ -53,10 +55,10 @@ static PetscErrorCode PlaceReceived(VetchMail *mail, const Sizes *sizes, const P
       const PetscInt   units =
           sizes->units[face / 2][VetchOppositeKind(VetchFaceKindFor(&grid->blocks[b], face, periodic))];
       for (int n = 0; units > 0 && n < side->count; n++) {
-        const PetscInt slot = mail->forest->across[b][face][n];
+        const PetscInt slot = exchange->forest->across[b][face][n];
         PetscSFNode   *source;
-        if (slot < grid->num_blocks || mail->start[slot][face ^ 1] >= 0) continue;
-        PetscCall(PetscIntCast(total, &mail->start[slot][face ^ 1]));
+        if (slot < grid->num_blocks || exchange->start[slot][face ^ 1] >= 0) continue;
+        PetscCall(PetscIntCast(total, &exchange->start[slot][face ^ 1]));
         PetscCall(PetscSegBufferGet(sources, units, &source));
         for (PetscInt u = 0; u < units; u++)
           source[u] = (PetscSFNode){.rank = side->neighbor[n].rank, .index = remote_start[slot][face ^ 1] + u};
@@ -67,40 +69,41 @@ static PetscErrorCode PlaceReceived(VetchMail *mail, const Sizes *sizes, const P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Connect(VetchMail *mail, const Sizes *sizes, const PetscBool periodic[3]) {
-  const VetchForest *forest = mail->forest;
+static PetscErrorCode Connect(VetchLayerExchange *exchange, const Sizes *sizes, const PetscBool periodic[3]) {
+  const VetchForest *forest = exchange->forest;
   PetscInt           num_sent, (*remote_start)[6];
   size_t             num_received;
   PetscSegBuffer     list;
   PetscSFNode       *sources;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscMalloc1(forest->num_slots, &mail->start));
+  PetscCall(PetscMalloc1(forest->num_slots, &exchange->start));
   PetscCall(PetscMalloc1(forest->num_slots, &remote_start));
   for (PetscInt slot = 0; slot < forest->num_slots; slot++)
-    for (int face = 0; face < 6; face++) mail->start[slot][face] = -1;
-  PetscCall(PetscIntCast(PlaceSent(mail, sizes, periodic), &num_sent));
-  PetscCall(PetscArraycpy(remote_start, mail->start, forest->grid.num_blocks));
+    for (int face = 0; face < 6; face++) exchange->start[slot][face] = -1;
+  PetscCall(PetscIntCast(PlaceSent(exchange, sizes, periodic), &num_sent));
+  PetscCall(PetscArraycpy(remote_start, exchange->start, forest->grid.num_blocks));
   PetscCall(VetchForestShare(forest, 6, (PetscInt *)remote_start));
   PetscCall(PetscSegBufferCreate(sizeof(PetscSFNode), num_sent, &list));
-  PetscCall(PlaceReceived(mail, sizes, periodic, remote_start, list));
+  PetscCall(PlaceReceived(exchange, sizes, periodic, remote_start, list));
   PetscCall(PetscFree(remote_start));
   PetscCall(PetscSegBufferGetSize(list, &num_received));
   PetscCall(PetscSegBufferExtractAlloc(list, &sources));
   PetscCall(PetscSegBufferDestroy(&list));
-  PetscCall(VetchStarForestCreate(forest->grid.comm, num_sent, (PetscInt)num_received, sources, &mail->sf));
-  PetscCall(PetscMalloc2(num_sent * mail->unit_size, &mail->sent, num_received * mail->unit_size, &mail->received));
+  PetscCall(VetchStarForestCreate(forest->grid.comm, num_sent, (PetscInt)num_received, sources, &exchange->sf));
+  PetscCall(PetscMalloc2(num_sent * exchange->unit_size, &exchange->sent, num_received * exchange->unit_size,
+                         &exchange->received));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchMailCreate(const VetchForest *forest, PetscInt num_fields, const int layers[4],
-                               const PetscBool periodic[3], VetchMail *mail) {
+PetscErrorCode VetchLayerExchangeCreate(const VetchForest *forest, PetscInt num_fields, const int layers[4],
+                                        const PetscBool periodic[3], VetchLayerExchange *exchange) {
   const VetchGrid *grid = &forest->grid;
   const PetscInt   unit_cells = UnitCells(grid);
   Sizes            sizes = {{{0}}};
 
   PetscFunctionBeginUser;
-  *mail = (VetchMail){.forest = forest, .unit_size = (size_t)num_fields * unit_cells};
+  *exchange = (VetchLayerExchange){.forest = forest, .unit_size = (size_t)num_fields * unit_cells};
   for (int axis = 0; axis < grid->spec.dim; axis++) {
     PetscCheck(grid->spec.periodic[axis] || !periodic[axis], grid->comm, PETSC_ERR_ARG_INCOMP,
                "Fields cannot wrap around along %c, where the mesh does not", "xyz"[axis]);
@@ -108,25 +111,25 @@ PetscErrorCode VetchMailCreate(const VetchForest *forest, PetscInt num_fields, c
       sizes.units[axis][kind] = layers[kind] * (VetchFaceCells(grid, 2 * axis) / unit_cells);
   }
   if (forest->num_ranks == 1) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VetchRunTypeCreate(mail->unit_size, MPIU_REAL, &mail->unit));
-  PetscCall(Connect(mail, &sizes, periodic));
+  PetscCall(VetchContiguousTypeCreate(exchange->unit_size, MPIU_REAL, &exchange->unit));
+  PetscCall(Connect(exchange, &sizes, periodic));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchMailDeliver(VetchMail *mail) {
+PetscErrorCode VetchExchangeLayers(VetchLayerExchange *exchange) {
   PetscFunctionBeginUser;
-  if (!mail->sf) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscSFBcastBegin(mail->sf, mail->unit, mail->sent, mail->received, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(mail->sf, mail->unit, mail->sent, mail->received, MPI_REPLACE));
+  if (!exchange->sf) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSFBcastBegin(exchange->sf, exchange->unit, exchange->sent, exchange->received, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(exchange->sf, exchange->unit, exchange->sent, exchange->received, MPI_REPLACE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchMailDestroy(VetchMail *mail) {
+PetscErrorCode VetchLayerExchangeClear(VetchLayerExchange *exchange) {
   PetscFunctionBeginUser;
-  if (!mail->sf) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscSFDestroy(&mail->sf));
-  PetscCallMPI(MPI_Type_free(&mail->unit));
-  PetscCall(PetscFree2(mail->sent, mail->received));
-  PetscCall(PetscFree(mail->start));
+  if (!exchange->sf) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSFDestroy(&exchange->sf));
+  PetscCallMPI(MPI_Type_free(&exchange->unit));
+  PetscCall(PetscFree2(exchange->sent, exchange->received));
+  PetscCall(PetscFree(exchange->start));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,7 @@
 // Passes layers of values across the faces between ranks. A layer holds one value per field and face cell.
 // Private to the mesh.
-#ifndef VETCH_MESH_MAIL_H
-#define VETCH_MESH_MAIL_H
+#ifndef VETCH_MESH_LAYER_EXCHANGE_H
+#define VETCH_MESH_LAYER_EXCHANGE_H
 
 #include "mesh/forest.h"
 
@@ -12,20 +12,21 @@ typedef struct {
   PetscReal   *sent, *received;
   PetscSF      sf;  // NULL on one rank
   MPI_Datatype unit;
-} VetchMail;
+} VetchLayerExchange;
 
 // Collective. A face sends layers[kind] layers, by its own kind, if another rank holds a block across it.
-PETSC_INTERN PetscErrorCode VetchMailCreate(const VetchForest *forest, PetscInt num_fields, const int layers[4],
-                                            const PetscBool periodic[3], VetchMail *mail);
+PETSC_INTERN PetscErrorCode VetchLayerExchangeCreate(const VetchForest *forest, PetscInt num_fields,
+                                                     const int layers[4], const PetscBool periodic[3],
+                                                     VetchLayerExchange *exchange);
 // Collective.
-PETSC_INTERN PetscErrorCode VetchMailDeliver(VetchMail *mail);
-PETSC_INTERN PetscErrorCode VetchMailDestroy(VetchMail *mail);
+PETSC_INTERN PetscErrorCode VetchExchangeLayers(VetchLayerExchange *exchange);
+PETSC_INTERN PetscErrorCode VetchLayerExchangeClear(VetchLayerExchange *exchange);
 
 // Where a local block puts what it sends from a face, or where a ghost's has arrived. NULL if there is nothing.
-static inline PetscReal *VetchMailBox(const VetchMail *mail, PetscInt slot, int face) {
-  if (!mail->sf || mail->start[slot][face] < 0) return NULL;
-  return (slot < mail->forest->grid.num_blocks ? mail->sent : mail->received) +
-         mail->start[slot][face] * mail->unit_size;
+static inline PetscReal *VetchLayerBuffer(const VetchLayerExchange *exchange, PetscInt slot, int face) {
+  if (!exchange->sf || exchange->start[slot][face] < 0) return NULL;
+  return (slot < exchange->forest->grid.num_blocks ? exchange->sent : exchange->received) +
+         exchange->start[slot][face] * exchange->unit_size;
 }
 
 // The kind of a face as seen from across it.
