@@ -2,20 +2,20 @@
 #include "multigrid/operator.h"
 
 // A cell has a link for each face, or several where it borders finer cells.
-static PetscErrorCode CreateMatrix(const VetchSeams *seams, Mat *matrix) {
-  const VetchGrid *grid = seams->grid;
-  const PetscInt   n = seams->num_cells;
+static PetscErrorCode CreateMatrix(const VetchInterfaces *interfaces, Mat *matrix) {
+  const VetchGrid *grid = interfaces->grid;
+  const PetscInt   n = interfaces->num_cells;
   PetscInt        *local, *remote;
 
   PetscFunctionBeginUser;
   PetscCall(PetscCalloc2(n, &local, n, &remote));
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     for (int face = 0; face < 2 * grid->spec.dim; face++) {
-      const int per_cell = VetchSeamsPerCell(seams, b, face);
-      for (PetscInt k = 0, s = seams->first[6 * b + face]; k < VetchFaceCells(grid, face); k++) {
-        const PetscInt i = b * grid->block_cells + seams->face_cells[face][k];
+      const int per_cell = VetchInterfacesPerCell(interfaces, b, face);
+      for (PetscInt k = 0, s = VetchFirstInterface(interfaces, b, face); k < VetchFaceCells(grid, face); k++) {
+        const PetscInt i = b * grid->block_cells + interfaces->face_cells[face][k];
         for (int which = 0; which < per_cell; which++) {
-          if (seams->to[s++] >= n) remote[i]++;
+          if (interfaces->to[s++] >= n) remote[i]++;
           else if (per_cell > 1) local[i]++;
         }
       }
@@ -28,9 +28,9 @@ static PetscErrorCode CreateMatrix(const VetchSeams *seams, Mat *matrix) {
 }
 
 // `rows` holds the global numbers of the cells and the ghosts.
-static PetscErrorCode AddBlock(const VetchSeams *seams, const VetchNetwork *block, PetscInt first_cell,
+static PetscErrorCode AddBlock(const VetchInterfaces *interfaces, const VetchNetwork *block, PetscInt first_cell,
                                const PetscInt rows[], Mat matrix) {
-  enum { MOST_ENTRIES = 1 + 6 * 4 };
+  enum { MOST_ENTRIES = 1 + 6 * 4 };  // the diagonal, and four finer cells across each face
 
   PetscFunctionBeginUser;
   for (PetscInt c = 0; c < block->num_nodes; c++) {
@@ -40,7 +40,7 @@ static PetscErrorCode AddBlock(const VetchSeams *seams, const VetchNetwork *bloc
       const PetscInt to = block->to[l];
       values[0] += block->rates[l].out;
       if (VetchIsOutlet(to)) continue;
-      columns[count] = rows[to < 0 ? seams->to[VetchOuterOf(to)] : first_cell + to];
+      columns[count] = rows[to < 0 ? interfaces->to[VetchOuterOf(to)] : first_cell + to];
       values[count++] = -block->rates[l].in;
     }
     PetscCall(MatSetValues(matrix, 1, columns, count, columns, values, ADD_VALUES));
@@ -50,27 +50,27 @@ static PetscErrorCode AddBlock(const VetchSeams *seams, const VetchNetwork *bloc
 
 PetscErrorCode VetchOperatorAssemble(DM dm, const PetscBool periodic[3], VetchOperator A, Mat *matrix) {
   const VetchGrid    *grid;
-  VetchSeams          seams;
+  VetchInterfaces     interfaces;
   VetchOperatorReader reader;
   PetscInt           *rows;
 
   PetscFunctionBeginUser;
   PetscCall(VetchMeshGetGrid(dm, &grid));
-  PetscCall(VetchSeamsCreate(grid, periodic, &seams));
-  PetscCall(PetscMalloc1(seams.num_cells + seams.ghosts.count, &rows));
-  for (PetscInt i = 0; i < seams.num_cells; i++) rows[i] = (PetscInt)grid->first_block * grid->block_cells + i;
-  PetscCall(VetchGhostsFill(&seams.ghosts, MPIU_INT, rows, rows + seams.num_cells));
+  PetscCall(VetchInterfacesCreate(grid, periodic, &interfaces));
+  PetscCall(PetscMalloc1(interfaces.num_cells + interfaces.ghosts.count, &rows));
+  for (PetscInt i = 0; i < interfaces.num_cells; i++) rows[i] = (PetscInt)grid->first_block * grid->block_cells + i;
+  PetscCall(VetchGhostsFill(&interfaces.ghosts, MPIU_INT, rows, rows + interfaces.num_cells));
   if (*matrix) PetscCall(MatZeroEntries(*matrix));
-  else PetscCall(CreateMatrix(&seams, matrix));
+  else PetscCall(CreateMatrix(&interfaces, matrix));
   A.reference = NULL;
-  PetscCall(VetchOperatorReaderCreate(&seams, &reader));
+  PetscCall(VetchOperatorReaderCreate(&interfaces, &reader));
   PetscCall(VetchOperatorReaderBegin(reader, A));
   for (PetscInt b = 0; b < grid->num_blocks; b++)
-    PetscCall(AddBlock(&seams, VetchOperatorRead(reader, b), b * grid->block_cells, rows, *matrix));
+    PetscCall(AddBlock(&interfaces, VetchOperatorRead(reader, b), b * grid->block_cells, rows, *matrix));
   PetscCall(MatAssemblyBegin(*matrix, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*matrix, MAT_FINAL_ASSEMBLY));
   PetscCall(VetchOperatorReaderDestroy(&reader));
   PetscCall(PetscFree(rows));
-  PetscCall(VetchSeamsClear(&seams));
+  PetscCall(VetchInterfacesClear(&interfaces));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,3 +1,4 @@
+// Builds the hierarchy of boxes: by halving within each block while that is possible, and then by coarsening a graph.
 #include "multigrid/boxes.h"
 
 #include "multigrid/graph.h"
@@ -28,11 +29,13 @@ static PetscErrorCode MergeInBlocks(const int parts[3], const int halved[3], int
   level->parents_per_block = halved[0] * halved[1] * halved[2];
   PetscCall(PetscMalloc1(level->per_block, &level->parent));
   for (PetscInt box = 0; box < level->per_block; box++) {
-    int index[3] = {box % parts[0], box / parts[0] % parts[1], box / (parts[0] * parts[1])};
+    int index[3];
+    VetchCellOfIndex(parts, (int)box, index);
     for (int axis = 0; axis < 3; axis++) {
-      if (halved[axis] < parts[axis]) index[axis] = (index[axis] + (parts[axis] & depth & 1)) / 2;
+      const int lone_first = parts[axis] % 2 && depth % 2;
+      if (halved[axis] < parts[axis]) index[axis] = (index[axis] + lone_first) / 2;
     }
-    level->parent[box] = index[0] + halved[0] * (index[1] + halved[1] * index[2]);
+    level->parent[box] = VetchCellIndex(halved, index);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,7 +5,7 @@
 
 #include "mesh/mesh.h"
 
-#define VETCH_MAX_DEPTH 128
+#define VETCH_MAX_DEPTH 128  // a safeguard: each depth halves the boxes along some axis, or moves them to fewer ranks
 
 // How the boxes at one depth become those at the next: they merge, or move to fewer ranks in the order of the ranks.
 typedef struct {

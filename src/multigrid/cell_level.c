@@ -1,5 +1,5 @@
-// Red-black Gauss-Seidel, one block at a time. What comes in across the seams joins the right-hand side, which leaves
-// one flat loop over the block's cells, whatever its shape.
+// Red-black Gauss-Seidel, one block at a time. What comes in across the interfaces joins the right-hand side, which
+// leaves one flat loop over the block's cells, whatever its shape.
 #include "multigrid/cell_level.h"
 
 #include "inline.h"
@@ -7,30 +7,39 @@
 #include "multigrid/operator.h"
 
 enum { RED, BLACK };
+enum { SCRATCH_ARRAYS = 3, ASCENDING_SWEEPS = 2 };
 
-// Arrays that lie a multiple of a page apart would compete for the same few lines of the cache.
-static size_t Staggered(size_t count) { return count % 256 ? count : count + VETCH_LINE / sizeof(VetchCompact); }
+// Arrays that lie a multiple of a kilobyte apart would compete for the same few sets of the cache.
+static size_t Staggered(size_t count) {
+  const size_t kilobyte = 1024 / sizeof(VetchCompact);
+  return count % kilobyte ? count : count + VETCH_LINE / sizeof(VetchCompact);
+}
 
 // Room before and after a block's cells in the scratch arrays, for the neighbours that rates of 0 refer to.
 static size_t Margin(const VetchGrid *grid) {
-  return ((size_t)VetchFaceCells(grid, 2 * grid->spec.dim - 1) + 7) / 8 * 8;
+  const size_t line = VETCH_LINE / sizeof(PetscReal), longest_stride = VetchFaceCells(grid, 2 * grid->spec.dim - 1);
+  return (longest_stride + line - 1) / line * line;
 }
 
 static size_t ScratchSize(const VetchGrid *grid) { return Staggered(grid->block_cells + 2 * Margin(grid)); }
 
-PetscErrorCode VetchCellLevelCreate(const VetchSeams *seams, VetchCellLevel *level) {
-  const VetchGrid *grid = seams->grid;
+PetscErrorCode VetchCellLevelCreate(const VetchInterfaces *interfaces, VetchCellLevel *level) {
+  const VetchGrid *grid = interfaces->grid;
   const int       *n = grid->spec.block;
 
   PetscFunctionBeginUser;
-  *level = (VetchCellLevel){.seams = seams, .face_size = Staggered(grid->block_cells)};
+  *level = (VetchCellLevel){.interfaces = interfaces, .face_size = Staggered(grid->block_cells)};
   PetscCall(VetchAllocate(level->face_size * 2 * grid->spec.dim * grid->num_blocks, &level->inflow));
-  PetscCall(VetchAllocate(seams->num_cells, &level->inverse_diagonal));
-  PetscCall(VetchAllocateZeros(3 * ScratchSize(grid), &level->scratch));
-  PetscCall(PetscMalloc5(seams->count, &level->seam_inflow, seams->num_cells, &level->reference, seams->ghosts.count,
-                         &level->ghosts, seams->num_cells, &level->parent, grid->block_cells, &level->color));
-  for (PetscInt c = 0; c < grid->block_cells; c++)
-    level->color[c] = (c % n[0] + c / n[0] % n[1] + c / (n[0] * n[1])) % 2;
+  PetscCall(VetchAllocate(interfaces->num_cells, &level->inverse_diagonal));
+  PetscCall(VetchAllocateZeros(SCRATCH_ARRAYS * ScratchSize(grid), &level->scratch));
+  PetscCall(PetscMalloc5(interfaces->count, &level->interface_inflow, interfaces->num_cells, &level->reference,
+                         interfaces->ghosts.count, &level->ghosts, interfaces->num_cells, &level->parent,
+                         grid->block_cells, &level->color));
+  for (PetscInt c = 0; c < grid->block_cells; c++) {
+    int cell[3];
+    VetchCellOfIndex(n, (int)c, cell);
+    level->color[c] = (cell[0] + cell[1] + cell[2]) % 2;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -39,18 +48,18 @@ PetscErrorCode VetchCellLevelClear(VetchCellLevel *level) {
   PetscCall(VetchFree(level->inflow));
   PetscCall(VetchFree(level->inverse_diagonal));
   PetscCall(VetchFree(level->scratch));
-  PetscCall(PetscFree5(level->seam_inflow, level->reference, level->ghosts, level->parent, level->color));
+  PetscCall(PetscFree5(level->interface_inflow, level->reference, level->ghosts, level->parent, level->color));
   *level = (VetchCellLevel){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static VetchCompact *InflowOf(const VetchCellLevel *level, PetscInt b) {
-  return level->inflow + level->face_size * 2 * level->seams->grid->spec.dim * b;
+  return level->inflow + level->face_size * 2 * level->interfaces->grid->spec.dim * b;
 }
 
 void VetchCellLevelSetBlock(VetchCellLevel *level, PetscInt b, const VetchNetwork *network,
                             const PetscReal reference[]) {
-  const PetscInt n = network->num_nodes, num_faces = 2 * level->seams->grid->spec.dim;
+  const PetscInt n = network->num_nodes, num_faces = 2 * level->interfaces->grid->spec.dim;
   VetchCompact  *inflow = InflowOf(level, b);
   for (PetscInt c = 0; c < n; c++) {
     PetscReal diagonal = network->sink[c];
@@ -58,7 +67,7 @@ void VetchCellLevelSetBlock(VetchCellLevel *level, PetscInt b, const VetchNetwor
       const PetscInt     to = network->to[l];
       const VetchCompact in = VetchCompress(network->rates[l].in);
       diagonal += VetchDiagonalPart(network->rates[l]);
-      if (VetchIsOuter(to)) level->seam_inflow[VetchOuterOf(to)] = in;
+      if (VetchIsOuter(to)) level->interface_inflow[VetchOuterOf(to)] = in;
       if (face < num_faces) inflow[face * level->face_size + c] = to < 0 ? 0 : in;
     }
     level->inverse_diagonal[b * n + c] = VetchInvertDiagonal(diagonal);
@@ -77,7 +86,7 @@ typedef struct {
 } Block;
 
 static Block BlockOf(const VetchCellLevel *level, PetscInt b) {
-  const VetchGrid *grid = level->seams->grid;
+  const VetchGrid *grid = level->interfaces->grid;
   const int       *n = grid->spec.block;
   PetscReal       *scratch = level->scratch + Margin(grid);
   return (Block){.size = grid->block_cells,
@@ -91,7 +100,7 @@ static Block BlockOf(const VetchCellLevel *level, PetscInt b) {
                  .other = scratch + 2 * ScratchSize(grid)};
 }
 
-// All that a cell gains.
+// A cell's right-hand side and all that flows in from its neighbours in the block.
 VETCH_INLINE PetscReal Gain(int dim, const Block *block, const PetscReal *u, ptrdiff_t c) {
   PetscReal gain = block->source[c];
 #pragma GCC unroll 3
@@ -134,18 +143,19 @@ static void Residual(int dim, const Block *block, PetscReal *residual) {
   else FindResidual(3, *block, residual);
 }
 
-// Adds what a block's cells gain from the cells and ghosts numbered from `least` up to `end`, across their seams. It
-// goes to sums[cell], or given a map to sums[map[cell]].
-VETCH_INLINE void AddSeams(const VetchCellLevel *level, PetscInt b, PetscInt least, PetscInt end, const PetscReal u[],
-                           const PetscInt map[], PetscReal sums[]) {
-  const VetchSeams *seams = level->seams;
-  for (int face = 0; face < 2 * seams->grid->spec.dim; face++) {
-    const PetscInt first = seams->first[6 * b + face], count = seams->first[6 * b + face + 1] - first;
-    const int      shift = VetchSeamsPerCell(seams, b, face) / 2;  // the logarithm of 1, 2 or 4
+// Adds what a block's cells gain from the cells and ghosts numbered from `least` up to `end`, across their interfaces.
+// It goes to sums[cell], or given a map to sums[map[cell]].
+VETCH_INLINE void AddInterfaces(const VetchCellLevel *level, PetscInt b, PetscInt least, PetscInt end,
+                                const PetscReal u[], const PetscInt map[], PetscReal sums[]) {
+  const VetchInterfaces *interfaces = level->interfaces;
+  for (int face = 0; face < 2 * interfaces->grid->spec.dim; face++) {
+    const PetscInt first = VetchFirstInterface(interfaces, b, face), count = VetchInterfacesOnFace(interfaces, b, face);
+    const int      shift = VetchInterfacesPerCell(interfaces, b, face) / 2;  // the logarithm of 1, 2 or 4
     for (PetscInt s = first; s < first + count; s++) {
-      if (seams->to[s] < least || seams->to[s] >= end) continue;
-      const PetscInt c = seams->face_cells[face][(s - first) >> shift];
-      sums[map ? map[c] : c] += VetchExpand(level->seam_inflow[s]) * VetchSeamValue(seams, s, u, level->ghosts);
+      if (interfaces->to[s] < least || interfaces->to[s] >= end) continue;
+      const PetscInt c = interfaces->face_cells[face][(s - first) >> shift];
+      sums[map ? map[c] : c] +=
+          VetchExpand(level->interface_inflow[s]) * VetchValueAcross(interfaces, s, u, level->ghosts);
     }
   }
 }
@@ -155,58 +165,61 @@ static void SetSource(const VetchGrid *grid, PetscInt b, const PetscReal rhs[], 
   for (PetscInt c = 0; c < block->size; c++) block->source[c] = volume * own[c];
 }
 
-// Memory sets the pace, so a block makes both its sweeps and restricts its residual in one visit. Only the blocks
-// before it have a u other than 0 by then.
+// Memory bandwidth limits the speed, so a block makes both its sweeps and restricts its residual in one visit. Only the
+// blocks before it have a u other than 0 by then.
 static void DescendBlock(const VetchCellLevel *level, PetscInt b, const PetscReal rhs[], PetscReal u[],
                          PetscReal coarse_rhs[]) {
-  const VetchGrid *grid = level->seams->grid;
+  const VetchGrid *grid = level->interfaces->grid;
   const Block      block = BlockOf(level, b);
   const PetscInt   first = b * block.size;
   const int        dim = grid->spec.dim;
   SetSource(grid, b, rhs, &block);
-  AddSeams(level, b, 0, first, u, NULL, block.source);
+  AddInterfaces(level, b, 0, first, u, NULL, block.source);
+  // From u = 0, the first sweep over the red cells needs no neighbours.
   for (PetscInt c = 0; c < block.size; c++) block.other[c] = block.source[c] * block.inverse_diagonal[c];
   Relax(dim, &block, BLACK, block.other, block.u);
   Relax(dim, &block, RED, block.u, block.other);
   Relax(dim, &block, BLACK, block.other, block.u);
   memcpy(u + first, block.u, block.size * sizeof *u);
-  Residual(dim, &block, block.other);
-  for (PetscInt c = 0; c < block.size; c++) coarse_rhs[level->parent[first + c]] += block.other[c];
+  PetscReal *residual = block.other;  // the second copy of the unknowns is no longer needed
+  Residual(dim, &block, residual);
+  for (PetscInt c = 0; c < block.size; c++) coarse_rhs[level->parent[first + c]] += residual[c];
 }
 
 PetscErrorCode VetchCellLevelDescend(const VetchCellLevel *level, const PetscReal rhs[], PetscReal u[],
                                      PetscReal coarse_rhs[]) {
-  const VetchGrid *grid = level->seams->grid;
+  const VetchGrid *grid = level->interfaces->grid;
 
   PetscFunctionBeginUser;
   for (PetscInt b = 0; b < grid->num_blocks; b++) DescendBlock(level, b, rhs, u, coarse_rhs);
-  PetscCall(VetchGhostsFill(&level->seams->ghosts, MPIU_REAL, u, level->ghosts));
+  // The residuals still lack what flows in from the blocks that came later, and from other ranks.
+  PetscCall(VetchGhostsFill(&level->interfaces->ghosts, MPIU_REAL, u, level->ghosts));
   for (PetscInt b = 0, first = 0; b < grid->num_blocks; b++, first += grid->block_cells)
-    AddSeams(level, b, first, PETSC_MAX_INT, u, level->parent + first, coarse_rhs);
+    AddInterfaces(level, b, first, PETSC_MAX_INT, u, level->parent + first, coarse_rhs);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static void SmoothBlock(const VetchCellLevel *level, PetscInt b, const PetscReal rhs[], PetscReal u[]) {
-  const VetchGrid *grid = level->seams->grid;
+  const VetchGrid *grid = level->interfaces->grid;
   const Block      block = BlockOf(level, b);
   PetscReal       *own = u + VetchFieldOffset(grid, 1, b, 0);
   SetSource(grid, b, rhs, &block);
   memcpy(block.u, own, block.size * sizeof *own);
-  AddSeams(level, b, 0, PETSC_MAX_INT, u, NULL, block.source);
+  AddInterfaces(level, b, 0, PETSC_MAX_INT, u, NULL, block.source);
   Relax(grid->spec.dim, &block, RED, block.u, block.other);
   Relax(grid->spec.dim, &block, BLACK, block.other, own);
 }
 
 PetscErrorCode VetchCellLevelAscend(const VetchCellLevel *level, const PetscReal rhs[], const PetscReal coarse_u[],
                                     PetscReal u[]) {
-  const VetchSeams *seams = level->seams;
+  const VetchInterfaces *interfaces = level->interfaces;
 
   PetscFunctionBeginUser;
-  for (PetscInt i = 0; i < seams->num_cells; i++) u[i] += coarse_u[level->parent[i]];
-  for (int sweep = 0; sweep < 2; sweep++) {
-    PetscCall(VetchGhostsFill(&seams->ghosts, MPIU_REAL, u, level->ghosts));
-    for (PetscInt b = 0; b < seams->grid->num_blocks; b++) SmoothBlock(level, b, rhs, u);
+  for (PetscInt i = 0; i < interfaces->num_cells; i++) u[i] += coarse_u[level->parent[i]];
+  for (int sweep = 0; sweep < ASCENDING_SWEEPS; sweep++) {
+    PetscCall(VetchGhostsFill(&interfaces->ghosts, MPIU_REAL, u, level->ghosts));
+    for (PetscInt b = 0; b < interfaces->grid->num_blocks; b++) SmoothBlock(level, b, rhs, u);
   }
-  for (PetscInt i = 0; i < seams->num_cells; i++) u[i] *= VetchExpand(level->reference[i]);
+  for (PetscInt i = 0; i < interfaces->num_cells; i++) u[i] *= VetchExpand(level->reference[i]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

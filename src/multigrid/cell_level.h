@@ -3,22 +3,22 @@
 #define VETCH_MULTIGRID_CELL_LEVEL_H
 
 #include "multigrid/compact.h"
+#include "multigrid/interfaces.h"
 #include "multigrid/network.h"
-#include "multigrid/seams.h"
 
 typedef struct {
-  const VetchSeams *seams;
-  size_t            face_size;  // the distance in `inflow` between a block's faces
-  VetchCompact     *inflow;     // the rate `in`, as [block][face][cell]; 0 at the block's own faces
-  VetchCompact     *seam_inflow, *reference;
-  PetscReal        *inverse_diagonal, *ghosts;
-  PetscInt         *parent;
-  int32_t          *color;  // of a block's cells, as on a chessboard
-  PetscReal        *scratch;
+  const VetchInterfaces *interfaces;
+  size_t                 face_size;  // the distance in `inflow` between a block's faces
+  VetchCompact          *inflow;     // the rate `in`, as [block][face][cell]; 0 at the block's own faces
+  VetchCompact          *interface_inflow, *reference;
+  PetscReal             *inverse_diagonal, *ghosts;
+  PetscInt              *parent;
+  int32_t               *color;  // of a block's cells, as on a chessboard
+  PetscReal             *scratch;
 } VetchCellLevel;
 
-// Not collective. The seams must outlive the level.
-PETSC_INTERN PetscErrorCode VetchCellLevelCreate(const VetchSeams *seams, VetchCellLevel *level);
+// Not collective. The interfaces must outlive the level.
+PETSC_INTERN PetscErrorCode VetchCellLevelCreate(const VetchInterfaces *interfaces, VetchCellLevel *level);
 PETSC_INTERN PetscErrorCode VetchCellLevelClear(VetchCellLevel *level);
 // Not collective. Keeps a block's equations, as VetchOperatorRead() gives them. The whole reference field may be NULL.
 PETSC_INTERN void VetchCellLevelSetBlock(VetchCellLevel *level, PetscInt block, const VetchNetwork *network,

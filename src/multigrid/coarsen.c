@@ -3,14 +3,18 @@
 // caught up.
 #include <petsc/private/hashtable.h>
 
+#include "mesh/parallel.h"
 #include "multigrid/graph.h"
+#include "multigrid/sort.h"
 
+// Both are chosen.
 #define FEW_NODES 128    // per rank: below this, messages cost more than the work
 #define GATHER_FACTOR 8  // ranks whose nodes move onto one
 
+// Any primes would do. The larger is the first above 2^21, so that three indices fill 64 bits.
 static inline khint_t HashBox(VetchNode box) {
-  return kh_int64_hash_func(
-      (khint64_t)(box.index[0] + 2097169 * (box.index[1] + 2097169 * box.index[2]) + 31 * box.level));
+  const khint64_t per_axis = 2097169, per_level = 31;
+  return kh_int64_hash_func(box.index[0] + per_axis * (box.index[1] + per_axis * box.index[2]) + per_level * box.level);
 }
 #define SameBox(a, b)                                                                        \
   ((a).level == (b).level && (a).index[0] == (b).index[0] && (a).index[1] == (b).index[1] && \
@@ -28,22 +32,26 @@ static PetscInt64 BoxesAlong(const VetchGraph *graph, int axis, int level) {
 }
 
 static PetscErrorCode PlanRound(const VetchGraph *fine, Round *round) {
-  PetscReal most[4] = {-INFINITY, 0, 0, 0}, thinnest = INFINITY;  // the level, and the widths at level 0
+  struct {
+    PetscReal level, width[3];  // the widths are scaled to level 0
+  } most = {.level = -INFINITY};
+  PetscReal thinnest = INFINITY;
 
   PetscFunctionBeginUser;
   for (PetscInt i = 0; i < fine->num_nodes; i++) {
     const VetchNode *node = &fine->nodes[i];
-    most[0] = PetscMax(most[0], node->level);
+    most.level = PetscMax(most.level, node->level);
     for (int axis = 0; axis < fine->dim; axis++)
-      most[1 + axis] = PetscMax(most[1 + axis], ldexp(node->width[axis], node->level));
+      most.width[axis] = PetscMax(most.width[axis], ldexp(node->width[axis], node->level));
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, 4, MPIU_REAL, MPI_MAX, fine->comm));
-  *round = (Round){.finest_level = (int)most[0], .all_axes = true};
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &most, 4, MPIU_REAL, MPI_MAX, fine->comm));
+  *round = (Round){.finest_level = (int)most.level, .all_axes = true};
   for (int axis = 0; axis < fine->dim; axis++) {
-    if (BoxesAlong(fine, axis, round->finest_level) > 1) thinnest = PetscMin(thinnest, most[1 + axis]);
+    if (BoxesAlong(fine, axis, round->finest_level) > 1) thinnest = PetscMin(thinnest, most.width[axis]);
   }
   for (int axis = 0; axis < fine->dim; axis++) {
-    round->shift[axis] = VetchShouldHalve(most[1 + axis], thinnest) || BoxesAlong(fine, axis, round->finest_level) == 1;
+    round->shift[axis] =
+        VetchShouldHalve(most.width[axis], thinnest) || BoxesAlong(fine, axis, round->finest_level) == 1;
     round->all_axes = round->all_axes && round->shift[axis];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -75,7 +83,8 @@ static PetscErrorCode FindFamilies(const VetchGraph *fine, const Round *round, P
     const khint_t slot = kh_put(Boxes, table, ParentBox(round, &fine->nodes[i]), &fresh);
     PetscCheck(fresh >= 0, PETSC_COMM_SELF, PETSC_ERR_MEM, "No memory for the multigrid hierarchy");
     if (fresh) kh_val(table, slot) = count++;
-    members[family[i] = kh_val(table, slot)]++;
+    family[i] = kh_val(table, slot);
+    members[family[i]]++;
   }
   kh_destroy(Boxes, table);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -84,7 +93,7 @@ static PetscErrorCode FindFamilies(const VetchGraph *fine, const Round *round, P
 // Sets each node's parent, and whether that is a larger box or the node itself.
 static PetscErrorCode ChooseParents(const VetchGraph *fine, const Round *round, PetscInt parent[], bool merges[],
                                     PetscInt *count) {
-  PetscInt *members, *number;
+  PetscInt *members, *number;  // by family: its size, and 1 plus its latest parent's number
 
   PetscFunctionBeginUser;
   PetscCall(PetscCalloc2(fine->num_nodes, &members, fine->num_nodes, &number));
@@ -102,10 +111,8 @@ static PetscErrorCode ChooseParents(const VetchGraph *fine, const Round *round, 
 }
 
 // Adds a child's outer links to those of its parent, which start at `first` and end at *end.
-static PetscErrorCode MergeLinks(const VetchGraph *fine, PetscInt child, const PetscSFNode owner[],
-                                 VetchParents *parents, VetchGraph *coarse, PetscSFNode remote[], PetscInt first,
-                                 PetscInt *end) {
-  PetscFunctionBeginUser;
+static void MergeLinks(const VetchGraph *fine, PetscInt child, const PetscSFNode owner[], VetchParents *parents,
+                       VetchGraph *coarse, PetscSFNode remote[], PetscInt first, PetscInt *end) {
   for (PetscInt l = fine->first_link[child]; l < fine->first_link[child + 1]; l++) {
     const VetchLink   link = fine->links[l];
     const PetscSFNode to = link.to < 0 ? (PetscSFNode){-1, -1} : owner[link.to];
@@ -121,20 +128,6 @@ static PetscErrorCode MergeLinks(const VetchGraph *fine, PetscInt child, const P
     coarse->links[m].area += link.area;
     parents->link[l] = m;
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-// Lists the children of each parent in turn.
-static PetscErrorCode SortByParent(PetscInt count, const PetscInt parent[], PetscInt num_parents, PetscInt order[]) {
-  PetscInt *next;
-
-  PetscFunctionBeginUser;
-  PetscCall(PetscCalloc1(num_parents + 1, &next));
-  for (PetscInt i = 0; i < count; i++) next[parent[i] + 1]++;
-  for (PetscInt p = 0; p < num_parents; p++) next[p + 1] += next[p];
-  for (PetscInt i = 0; i < count; i++) order[next[parent[i]]++] = i;
-  PetscCall(PetscFree(next));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 // A node's width is its volume over its cross-section, whatever its shape.
@@ -149,7 +142,7 @@ static void SetWidths(VetchGraph *graph) {
 
 static PetscErrorCode Merge(const VetchGraph *fine, VetchParents *parents, VetchGraph *coarse) {
   const PetscInt n = fine->num_nodes, most_links = VetchGraphLinks(fine);
-  PetscInt      *order, num_links = 0;
+  PetscInt      *order, *start, num_links = 0;
   PetscSFNode   *owner, *remote;
   PetscMPIInt    rank;
   Round          round = {0};
@@ -164,14 +157,16 @@ static PetscErrorCode Merge(const VetchGraph *fine, VetchParents *parents, Vetch
   PetscCall(ChooseParents(fine, &round, parents->node, merges, &coarse->num_nodes));
   for (PetscInt i = 0; i < n; i++) owner[i] = (PetscSFNode){rank, parents->node[i]};
   PetscCall(VetchGraphShare(fine, sizeof(PetscSFNode), owner));
-  PetscCall(SortByParent(n, parents->node, coarse->num_nodes, order));
+  PetscCall(PetscMalloc1(coarse->num_nodes + 2, &start));
+  VetchSortByParent(n, parents->node, coarse->num_nodes, start + 1, order);
+  PetscCall(PetscFree(start));
   PetscCall(VetchGraphAllocate(coarse, most_links));
   for (PetscInt k = 0; k < n; k++) {
     const PetscInt child = order[k], parent = parents->node[child];
     const float    volume = coarse->nodes[parent].volume + fine->nodes[child].volume;
     coarse->nodes[parent] = merges[child] ? ParentBox(&round, &fine->nodes[child]) : fine->nodes[child];
     coarse->nodes[parent].volume = volume;
-    PetscCall(MergeLinks(fine, child, owner, parents, coarse, remote, coarse->first_link[parent], &num_links));
+    MergeLinks(fine, child, owner, parents, coarse, remote, coarse->first_link[parent], &num_links);
     coarse->first_link[parent + 1] = num_links;
   }
   if (num_links) PetscCall(PetscRealloc(num_links * sizeof(VetchLink), &coarse->links));
@@ -198,11 +193,11 @@ static PetscErrorCode PlanMove(const VetchGraph *coarse, MPI_Comm group, PetscIn
   start->index -= count;
   PetscCall(PetscMalloc1(count, &place));
   for (PetscInt i = 0; i < count; i++) place[i] = (PetscSFNode){start->rank, start->index + i};
-  PetscCall(PetscSFCreate(coarse->comm, move));
-  PetscCall(PetscSFSetGraph(*move, *total, count, NULL, PETSC_OWN_POINTER, place, PETSC_OWN_POINTER));
+  PetscCall(VetchStarForestCreate(coarse->comm, *total, count, place, move));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// The coarse graph is the fine one, moved to the first rank of each group.
 static PetscErrorCode Gather(const VetchGraph *fine, VetchParents *parents, VetchGraph *coarse) {
   const PetscInt n = fine->num_nodes, own_links = VetchGraphLinks(fine);
   PetscSFNode    node_start, link_start, *owner, *sent, *remote;

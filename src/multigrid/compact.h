@@ -27,9 +27,9 @@ static inline PetscReal VetchExpand(VetchCompact compact) {
 // What a link adds to its row's diagonal, given that its rate `in` is compressed. Where the rates are alike, so is u at
 // the two ends, and the diagonal takes the same rounding: otherwise that would act as a source, which may be far larger
 // than the true sink. Where `in` is much the larger, its rounding would swamp the diagonal instead.
-static inline PetscReal VetchDiagonalPart(VetchExchangeRates rates) {
+static inline PetscReal VetchDiagonalPart(VetchLinkRates rates) {
   const PetscReal rounding = VetchExpand(VetchCompress(rates.in)) - rates.in;
-  return rates.out + (rates.in < VETCH_LOPSIDED * rates.out ? rounding : 0);
+  return rates.out + (rates.in < VETCH_DOMINANT_RATIO * rates.out ? rounding : 0);
 }
 
 // A row without a diagonal is the null space of a singular operator, and gets no correction.

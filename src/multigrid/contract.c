@@ -1,18 +1,11 @@
 // The coarser network's coefficients. Summing the equations (Galerkin's rule) is right for sinks and for drift. It
 // makes diffusion too fast, since it takes an aggregate to conduct perfectly, so each link is then put in series with
 // the aggregates at its ends. On a uniform grid that gives the coefficients of the grid with half as many cells.
+#include "multigrid/contract.h"
+
 #include <float.h>
 
-#include "multigrid/aggregate.h"
-
-// Lists the members of each aggregate in turn; those of p are from start[p] up to start[p + 1].
-static void SortByParent(PetscInt count, const PetscInt parent[], PetscInt num_parents, PetscInt start[],
-                         PetscInt order[]) {
-  for (PetscInt p = -1; p <= num_parents; p++) start[p] = 0;
-  for (PetscInt i = 0; i < count; i++) start[parent[i]]++;
-  for (PetscInt p = 0; p <= num_parents; p++) start[p] += start[p - 1];
-  for (PetscInt i = count - 1; i >= 0; i--) order[--start[parent[i]]] = i;
-}
+#include "multigrid/sort.h"
 
 // A cube of 2^d nodes has d equal sets of inner links, one across each axis, and its centre is half a set from its
 // surface. Other shapes are taken for cubes with d = log2(size).
@@ -29,8 +22,8 @@ static void AppendAggregate(const VetchNetwork *fine, const PetscInt parent[], P
   for (const PetscInt *i = members; i < members + size; i++) {
     sink += fine->sink[*i];
     for (PetscInt l = fine->first[*i], last = fine->first[*i + 1]; l < last; l++) {
-      const VetchExchangeRates rates = fine->rates[l];
-      const PetscInt           to = fine->to[l] < 0 ? fine->to[l] : parent[fine->to[l]];
+      const VetchLinkRates rates = fine->rates[l];
+      const PetscInt       to = fine->to[l] < 0 ? fine->to[l] : parent[fine->to[l]];
       if (to == node - offset) {
         inner += rates.out;
       } else if (!VetchIsOuter(to) && place[to] >= first) {
@@ -57,7 +50,7 @@ PetscErrorCode VetchContract(const VetchNetwork *fine, PetscInt parent[], PetscI
   PetscCall(VetchNetworkReserve(coarse, num_parents, VetchNetworkLinks(fine)));
   PetscCall(PetscMalloc3(num_parents + 2, &start, fine->num_nodes, &order, num_parents + VETCH_OUTLETS, &place));
   for (PetscInt p = 0; p < num_parents + VETCH_OUTLETS; p++) place[p] = -1;
-  SortByParent(fine->num_nodes, parent, num_parents, start + 1, order);
+  VetchSortByParent(fine->num_nodes, parent, num_parents, start + 1, order);
   for (PetscInt p = 1; p <= num_parents; p++)
     AppendAggregate(fine, parent, start[p + 1] - start[p], order + start[p], offset, place + VETCH_OUTLETS, coarse);
   for (PetscInt i = 0; i < fine->num_nodes; i++) parent[i] += parent[i] < 0 ? 0 : offset;
@@ -66,14 +59,15 @@ PetscErrorCode VetchContract(const VetchNetwork *fine, PetscInt parent[], PetscI
 }
 
 // A link made `stretch` times as long keeps its drift, out - in. For a stretch of 2 this is exactly two in series.
-static VetchExchangeRates Stretch(VetchExchangeRates rates, PetscReal stretch) {
+static VetchLinkRates Stretch(VetchLinkRates rates, PetscReal stretch) {
   const PetscReal least = VetchDiffusion(rates), most = PetscMax(rates.out, rates.in);
   const PetscReal diffusion = least > 0 ? least * (least / (least + (stretch - 1) * most)) : 0;
-  return (VetchExchangeRates){rates.out - least + diffusion, rates.in - least + diffusion};
+  return (VetchLinkRates){rates.out - least + diffusion, rates.in - least + diffusion};
 }
 
 // What one end adds to a link's length, which is 1/2 on a uniform grid. More would overshoot. A link that conducts far
-// better than the aggregate's inside starts from its one dominant member, and gains next to nothing.
+// better than the aggregate's inside starts from its one dominant member, and gains next to nothing. The two forms meet
+// at a ratio of 2.
 static PetscReal Extension(PetscReal conductance, PetscReal resistance) {
   const PetscReal ratio = conductance * resistance;
   return ratio > 2 ? 1 / ratio : PetscMin(ratio, 0.5);
@@ -86,7 +80,7 @@ static void LengthenOutlets(VetchNetwork *network, PetscInt i, PetscReal inflow)
     if (!VetchIsOutlet(network->to[l])) continue;
     const PetscReal out = network->rates[l].out, drift = PetscClipInterval(inflow, 0, out);
     const PetscReal stretch = 1 + PetscMin(out * network->resistance[i], 1);
-    network->rates[l] = (VetchExchangeRates){drift + (out - drift) / stretch, 0};
+    network->rates[l] = (VetchLinkRates){drift + (out - drift) / stretch, 0};
   }
 }
 
@@ -103,9 +97,9 @@ PetscErrorCode VetchLengthenLinks(VetchNetwork *coarse, const VetchGhosts *ghost
       const PetscInt to = coarse->to[l];
       has_outlet = has_outlet || VetchIsOutlet(to);
       if (VetchIsOutlet(to)) continue;
-      const VetchExchangeRates rates = coarse->rates[l];
-      const PetscReal          far = to < 0 ? ghost_resistance[VetchOuterOf(to)] : coarse->resistance[to];
-      const PetscReal          conductance = VetchConductance(rates);
+      const VetchLinkRates rates = coarse->rates[l];
+      const PetscReal      far = to < 0 ? ghost_resistance[VetchOuterOf(to)] : coarse->resistance[to];
+      const PetscReal      conductance = VetchConductance(rates);
       coarse->rates[l] =
           Stretch(rates, 1 + (Extension(conductance, coarse->resistance[i]) + Extension(conductance, far)));
       inflow += rates.in - rates.out;

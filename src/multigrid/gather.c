@@ -1,3 +1,4 @@
+// The gathering of a network by MPI's collectives, and the renumbering of its nodes, links, boxes and ghosts.
 #include "multigrid/gather.h"
 
 static PetscErrorCode PlanGather(MPI_Comm group, PetscInt count, VetchGather *gather) {

@@ -1,3 +1,4 @@
+// Numbers the entries that a rank needs of the others, and copies them by a star forest.
 #include "multigrid/ghosts.h"
 
 #include <petsc/private/hashmapij.h>

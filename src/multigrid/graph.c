@@ -1,4 +1,7 @@
+// The life cycle of a graph, and the exchange of its nodes' data between ranks.
 #include "multigrid/graph.h"
+
+#include "mesh/parallel.h"
 
 PetscErrorCode VetchGraphAllocate(VetchGraph *graph, PetscInt num_links) {
   PetscFunctionBeginUser;
@@ -28,8 +31,7 @@ PetscErrorCode VetchStarCopy(PetscSF sf, size_t size, bool to_leaves, void *root
   MPI_Datatype entry;
 
   PetscFunctionBeginUser;
-  PetscCallMPI(MPI_Type_contiguous((int)(size / sizeof(int)), MPI_INT, &entry));
-  PetscCallMPI(MPI_Type_commit(&entry));
+  PetscCall(VetchContiguousTypeCreate(size / sizeof(int), MPI_INT, &entry));
   if (to_leaves) {
     PetscCall(PetscSFBcastBegin(sf, entry, roots, leaves, MPI_REPLACE));
     PetscCall(PetscSFBcastEnd(sf, entry, roots, leaves, MPI_REPLACE));

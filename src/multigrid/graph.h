@@ -66,8 +66,13 @@ PETSC_INTERN PetscSFNode VetchCellAcross(const VetchGrid *grid, const VetchBlock
 PETSC_INTERN PetscErrorCode VetchGraphCoarsen(const VetchGraph *fine, VetchParents *parents, VetchGraph *coarse);
 PETSC_INTERN PetscErrorCode VetchParentsClear(VetchParents *parents);
 
+// Chosen between 1 and 2: a side that is more than this many times the thinnest is better left as it is than halved.
+#define VETCH_MOST_ASPECT 1.6
+
 // Whether to halve an axis. Point smoothers need cells that are nearly cubes, so the wider sides wait for the thinnest.
-static inline bool VetchShouldHalve(PetscReal width, PetscReal thinnest) { return width < 1.6 * thinnest; }
+static inline bool VetchShouldHalve(PetscReal width, PetscReal thinnest) {
+  return width < VETCH_MOST_ASPECT * thinnest;
+}
 
 // The unit of length, cm.
 static inline PetscReal VetchGraphUnit(const VetchGrid *grid) {

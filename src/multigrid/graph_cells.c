@@ -15,7 +15,7 @@ static PetscInt CountLinks(const VetchGrid *grid, const PetscBool periodic[3]) {
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     for (int face = 0; face < 2 * dim; face++) {
       if (VetchFaceKindFor(&grid->blocks[b], face, periodic) != VETCH_FACE_FINER) continue;
-      count += ((1 << (dim - 1)) - 1) * grid->block_cells / grid->spec.block[face / 2];
+      count += (grid->blocks[b].face[face].count - 1) * VetchFaceCells(grid, face);
     }
   }
   return count;
@@ -57,7 +57,7 @@ static void AddLinks(Builder *builder, PetscInt b, const int cell[3], PetscInt n
   VetchLink         link = {.area = own->volume / own->width[axis], .face = (unsigned char)face};
   int               next[3] = {cell[0], cell[1], cell[2]};
 
-  next[axis] += 2 * (face % 2) - 1;
+  next[axis] += VetchOutwardSign(face);
   if (next[axis] >= 0 && next[axis] < grid->spec.block[axis]) {
     AddLink(builder, link, CellOf(grid, (VetchBlockRef){grid->rank, b}, next));
   } else if (VetchFaceKindFor(block, face, builder->periodic) == VETCH_FACE_BOUNDARY) {
@@ -74,11 +74,12 @@ static void AddCell(Builder *builder, PetscInt b, PetscInt c) {
   const VetchGrid     *grid = builder->grid;
   const VetchMeshSpec *spec = &grid->spec;
   const VetchBlock    *block = &grid->blocks[b];
-  const int           *n = spec->block, cell[3] = {c % n[0], c / n[0] % n[1], c / (n[0] * n[1])};
+  const int           *n = spec->block;
   const PetscInt       i = b * grid->block_cells + c;
+  VetchNode           *node = &builder->graph->nodes[i];
+  int                  cell[3];
 
-  VetchNode *node = &builder->graph->nodes[i];
-
+  VetchCellOfIndex(n, (int)c, cell);
   node->level = block->level;
   node->volume = ldexpf(1, -spec->dim * node->level);
   for (int axis = 0; axis < PetscMin(spec->dim, 3); axis++) {
@@ -90,10 +91,10 @@ static void AddCell(Builder *builder, PetscInt b, PetscInt c) {
 }
 
 static PetscErrorCode Build(const VetchGrid *grid, const PetscBool periodic[3], bool grouped, VetchGraph *graph) {
-  PetscFunctionBeginUser;
-  Builder builder = {.grid = grid, .periodic = periodic, .graph = graph};
-
   const PetscInt num_links = CountLinks(grid, periodic);
+  Builder        builder = {.grid = grid, .periodic = periodic, .graph = graph};
+
+  PetscFunctionBeginUser;
   *graph = (VetchGraph){.comm = grid->comm,
                         .dim = grid->spec.dim,
                         .grouped = grouped,

@@ -1,7 +1,7 @@
-// The links between cells of different blocks. A cell at a block's face has one seam there, or one for each finer cell
-// across it, or none at the box's edge. Seams are ordered by block, face, cell and finer cell.
-#ifndef VETCH_MULTIGRID_SEAMS_H
-#define VETCH_MULTIGRID_SEAMS_H
+// The cell faces that join different blocks. A cell at a block's face has one interface there, or one for each finer
+// cell across it, or none at the box's edge. Interfaces are ordered by block, face, cell and finer cell.
+#ifndef VETCH_MULTIGRID_INTERFACES_H
+#define VETCH_MULTIGRID_INTERFACES_H
 
 #include "mesh/mesh.h"
 #include "multigrid/ghosts.h"
@@ -14,22 +14,32 @@ typedef struct {
   PetscInt        *first;          // at 6 * block + face, with one more at the end
   PetscInt        *to;             // a cell, or num_cells plus the number of a ghost
   VetchGhosts      ghosts;
-} VetchSeams;
+} VetchInterfaces;
 
 // Both are collective.
-PETSC_INTERN PetscErrorCode VetchSeamsCreate(const VetchGrid *grid, const PetscBool periodic[3], VetchSeams *seams);
-PETSC_INTERN PetscErrorCode VetchSeamsClear(VetchSeams *seams);
+PETSC_INTERN PetscErrorCode VetchInterfacesCreate(const VetchGrid *grid, const PetscBool periodic[3],
+                                                  VetchInterfaces *interfaces);
+PETSC_INTERN PetscErrorCode VetchInterfacesClear(VetchInterfaces *interfaces);
 
-static inline int VetchSeamsPerCell(const VetchSeams *seams, PetscInt block, int face) {
-  const VetchBlock *own = &seams->grid->blocks[block];
-  return VetchFaceKindFor(own, face, seams->periodic) == VETCH_FACE_BOUNDARY ? 0 : own->face[face].count;
+// A block's face has the interfaces from its first up to the first of the next face.
+static inline PetscInt VetchFirstInterface(const VetchInterfaces *interfaces, PetscInt block, int face) {
+  return interfaces->first[6 * block + face];
 }
 
-// A field's value across a seam.
-static inline PetscReal VetchSeamValue(const VetchSeams *seams, PetscInt seam, const PetscReal cells[],
-                                       const PetscReal ghosts[]) {
-  const PetscInt to = seams->to[seam];
-  return to < seams->num_cells ? cells[to] : ghosts[to - seams->num_cells];
+static inline PetscInt VetchInterfacesOnFace(const VetchInterfaces *interfaces, PetscInt block, int face) {
+  return VetchFirstInterface(interfaces, block, face + 1) - VetchFirstInterface(interfaces, block, face);
+}
+
+static inline int VetchInterfacesPerCell(const VetchInterfaces *interfaces, PetscInt block, int face) {
+  const VetchBlock *own = &interfaces->grid->blocks[block];
+  return VetchFaceKindFor(own, face, interfaces->periodic) == VETCH_FACE_BOUNDARY ? 0 : own->face[face].count;
+}
+
+// A field's value across an interface.
+static inline PetscReal VetchValueAcross(const VetchInterfaces *interfaces, PetscInt interface, const PetscReal cells[],
+                                         const PetscReal ghosts[]) {
+  const PetscInt to = interfaces->to[interface];
+  return to < interfaces->num_cells ? cells[to] : ghosts[to - interfaces->num_cells];
 }
 
 #endif

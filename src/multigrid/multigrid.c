@@ -3,11 +3,17 @@
 #include "multigrid/aggregate.h"
 #include "multigrid/boxes.h"
 #include "multigrid/cell_level.h"
+#include "multigrid/contract.h"
 #include "multigrid/gather.h"
 #include "multigrid/operator.h"
+#include "multigrid/rescale.h"
 #include "multigrid/sparse_level.h"
 
+// Aggregates go on merging after the boxes have become one.
 #define MAX_LEVELS (2 * VETCH_MAX_DEPTH)
+
+// The depths that visit the coarser levels twice, chosen on the model problems of docs/solvers.md.
+enum { FIRST_REPEATING_DEPTH = 2, LAST_REPEATING_DEPTH = 3 };
 
 typedef struct {
   VetchSparseLevel sparse;
@@ -17,7 +23,7 @@ typedef struct {
 
 struct _n_VetchMultigrid {
   const VetchGrid    *grid;
-  VetchSeams          seams;
+  VetchInterfaces     interfaces;
   VetchBoxes          boxes;
   VetchOperatorReader reader;
   VetchCellLevel      cells;
@@ -30,10 +36,10 @@ PetscErrorCode VetchMultigridCreate(DM dm, const PetscBool periodic[3], VetchMul
   PetscCall(PetscNew(multigrid));
   VetchMultigrid mg = *multigrid;
   PetscCall(VetchMeshGetGrid(dm, &mg->grid));
-  PetscCall(VetchSeamsCreate(mg->grid, periodic, &mg->seams));
-  PetscCall(VetchBoxesCreate(mg->grid, mg->seams.periodic, &mg->boxes));
-  PetscCall(VetchOperatorReaderCreate(&mg->seams, &mg->reader));
-  PetscCall(VetchCellLevelCreate(&mg->seams, &mg->cells));
+  PetscCall(VetchInterfacesCreate(mg->grid, periodic, &mg->interfaces));
+  PetscCall(VetchBoxesCreate(mg->grid, mg->interfaces.periodic, &mg->boxes));
+  PetscCall(VetchOperatorReaderCreate(&mg->interfaces, &mg->reader));
+  PetscCall(VetchCellLevelCreate(&mg->interfaces, &mg->cells));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -54,7 +60,7 @@ PetscErrorCode VetchMultigridDestroy(VetchMultigrid *multigrid) {
   PetscCall(VetchCellLevelClear(&(*multigrid)->cells));
   PetscCall(VetchOperatorReaderDestroy(&(*multigrid)->reader));
   PetscCall(VetchBoxesClear(&(*multigrid)->boxes));
-  PetscCall(VetchSeamsClear(&(*multigrid)->seams));
+  PetscCall(VetchInterfacesClear(&(*multigrid)->interfaces));
   PetscCall(PetscFree(*multigrid));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -92,26 +98,27 @@ static PetscErrorCode Connect(VetchMultigrid mg, PetscInt num_fine, const PetscI
 }
 
 // Cells merge only within their block, so that the network of all cells never exists.
-static PetscErrorCode CoarsenCells(VetchMultigrid mg, VetchOperator A, VetchNetwork *coarse, PetscInt64 *harm) {
-  const VetchGrid     *grid = mg->grid;
-  const VetchSeams    *seams = &mg->seams;
-  const VetchBoxLevel *boxes = mg->boxes.levels;
-  const PetscInt64     links_per_node = 2 * grid->spec.dim;
+static PetscErrorCode CoarsenCells(VetchMultigrid mg, VetchOperator A, VetchNetwork *coarse, PetscInt64 *misfit) {
+  const VetchGrid       *grid = mg->grid;
+  const VetchInterfaces *interfaces = &mg->interfaces;
+  const VetchBoxLevel   *boxes = mg->boxes.levels;
+  const PetscInt64       links_per_node = 2 * grid->spec.dim;
 
   PetscFunctionBeginUser;
   PetscCall(VetchOperatorReaderBegin(mg->reader, A));
   PetscCall(VetchNetworkReserve(coarse, boxes[1].count,
-                                links_per_node * (boxes[1].count + grid->block_cells) + seams->count));
+                                links_per_node * (boxes[1].count + grid->block_cells) + interfaces->count));
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     VetchNetwork  *block = VetchOperatorRead(mg->reader, b);
     const PetscInt first = coarse->num_nodes;
     if (b == 0) PetscCall(PetscArraycpy(block->box, boxes->parent, grid->block_cells));
-    if (A.reference) *harm += VetchReferenceHarm(block, A.reference + VetchFieldOffset(grid, 1, b, 0));
+    if (A.reference) *misfit += VetchReferenceMisfit(block, A.reference + VetchFieldOffset(grid, 1, b, 0));
     VetchCellLevelSetBlock(&mg->cells, b, block, A.reference);
     PetscCall(Merge(mg, block, boxes->parents_per_block, mg->cells.parent + VetchFieldOffset(grid, 1, b, 0), coarse));
     for (PetscInt i = first; i < coarse->num_nodes; i++) coarse->box[i] += b * boxes->parents_per_block;
   }
-  PetscCall(Connect(mg, seams->num_cells, mg->cells.parent, &seams->ghosts, seams->count, seams->to, coarse));
+  PetscCall(Connect(mg, interfaces->num_cells, mg->cells.parent, &interfaces->ghosts, interfaces->count, interfaces->to,
+                    coarse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,19 +142,19 @@ static PetscErrorCode CoarsenLevel(VetchMultigrid mg, VetchNetwork *fine, VetchN
 }
 
 // A reference that jumps from cell to cell where the smooth errors do not can stall the cycle, whereas having none only
-// slows it in shadows. So one that harms more links than it mends is dropped.
+// slows it in shadows. So one that unbalances more links than it balances is dropped.
 static PetscErrorCode BeginLevels(VetchMultigrid mg, VetchOperator A, VetchNetwork *network) {
-  PetscInt64 harm = 0;
+  PetscInt64 misfit = 0;
 
   PetscFunctionBeginUser;
   PetscCall(ClearLevels(mg));
-  PetscCall(CoarsenCells(mg, A, network, &harm));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &harm, 1, MPIU_INT64, MPI_SUM, mg->grid->comm));
-  if (harm <= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CoarsenCells(mg, A, network, &misfit));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &misfit, 1, MPIU_INT64, MPI_SUM, mg->grid->comm));
+  if (misfit <= 0) PetscFunctionReturn(PETSC_SUCCESS);
   A.reference = NULL;
   network->num_nodes = 0;
   PetscCall(ClearLevels(mg));
-  PetscCall(CoarsenCells(mg, A, network, &harm));
+  PetscCall(CoarsenCells(mg, A, network, &misfit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,7 +182,9 @@ PetscErrorCode VetchMultigridSetUp(VetchMultigrid mg, VetchOperator A) {
 static int Visits(VetchMultigrid mg, int depth) {
   const PetscInt64 fine = mg->levels[depth].sparse.ghosts.global_owned;
   const PetscInt64 coarse = mg->levels[depth + 1].sparse.ghosts.global_owned;
-  return (depth == 2 || depth == 3) && coarse > 0 && fine > 2 * coarse ? 2 : 1;
+  const bool       repeats = depth >= FIRST_REPEATING_DEPTH && depth <= LAST_REPEATING_DEPTH;
+  const bool       cheap = coarse > 0 && fine > 2 * coarse;
+  return repeats && cheap ? 2 : 1;
 }
 
 static PetscErrorCode Cycle(VetchMultigrid mg, int depth) {
@@ -216,7 +225,8 @@ PetscErrorCode VetchMultigridCycle(VetchMultigrid mg, const PetscReal rhs[], Pet
 PetscErrorCode VetchMultigridView(VetchMultigrid mg, PetscViewer viewer) {
   PetscFunctionBeginUser;
   PetscCall(PetscViewerASCIIPrintf(viewer, "aggregation multigrid with Gauss-Seidel smoothing\n"));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  level 0: %" PetscInt64_FMT " cells\n", mg->seams.ghosts.global_owned));
+  PetscCall(
+      PetscViewerASCIIPrintf(viewer, "  level 0: %" PetscInt64_FMT " cells\n", mg->interfaces.ghosts.global_owned));
   for (int depth = 1, shown = 0; depth < mg->depth; depth++) {
     if (mg->levels[depth].gather.counts) continue;
     PetscCall(PetscViewerASCIIPrintf(viewer, "  level %d: %" PetscInt64_FMT " aggregates%s\n", ++shown,

@@ -1,3 +1,4 @@
+// The growth of a network's arrays, and its connection to other ranks' nodes.
 #include "multigrid/network.h"
 
 // Growing by a fraction keeps the cost of appending in proportion to the size.
@@ -53,8 +54,8 @@ static void RenameOuterNodes(VetchNetwork *network, const PetscInt local[]) {
   const PetscInt n = network->num_nodes;
   for (PetscInt i = 0, l = 0, end = 0; i < n; i++) {
     for (; l < network->first[i + 1]; l++) {
-      const VetchExchangeRates rates = network->rates[l];
-      PetscInt                 to = network->to[l], m = network->first[i];
+      const VetchLinkRates rates = network->rates[l];
+      PetscInt             to = network->to[l], m = network->first[i];
       if (VetchIsOuter(to)) to = local[VetchOuterOf(to)];
       if (to >= n) to = VetchOuterCode(to - n);
       if (to == i) continue;

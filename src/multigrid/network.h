@@ -10,14 +10,15 @@
 // What leaves a node along a link is out * u_own - in * u_other.
 typedef struct {
   PetscReal out, in;
-} VetchExchangeRates;
+} VetchLinkRates;
 
-// A term that is this many times another decides alone what a node does. The value is not critical.
-#define VETCH_LOPSIDED 8
+// A term that is this many times another decides alone what a node does. The value is not critical, and was
+// chosen on the model problems of docs/solvers.md.
+#define VETCH_DOMINANT_RATIO 8
 
 // A link leads to a node, from 0 up, or else has a negative code. The first codes are outlets, beyond which u is 0: the
 // box's six faces, and the nodes that were left out of this level. The rest are the numbers of outer nodes, which are
-// seams in a block's network, and ghosts in a rank's.
+// interfaces in a block's network, and ghosts in a rank's.
 enum { VETCH_LEFT_OUT = -1, VETCH_OUTLETS = 7 };
 static inline PetscInt VetchEdgeCode(int face) { return -2 - face; }
 static inline PetscInt VetchOuterCode(PetscInt outer) { return -1 - VETCH_OUTLETS - outer; }
@@ -26,13 +27,13 @@ static inline bool     VetchIsOuter(PetscInt to) { return to < -VETCH_OUTLETS; }
 static inline bool     VetchIsOutlet(PetscInt to) { return to < 0 && to >= -VETCH_OUTLETS; }
 
 typedef struct {
-  PetscInt            num_nodes, node_capacity, link_capacity;
-  PetscInt           *first;  // node i has the links from first[i] up to first[i + 1]
-  PetscInt           *box;    // that each node belongs to
-  PetscReal          *sink;
-  PetscReal          *resistance;  // between an aggregate's centre and its surface
-  PetscInt           *to;
-  VetchExchangeRates *rates;
+  PetscInt        num_nodes, node_capacity, link_capacity;
+  PetscInt       *first;  // node i has the links from first[i] up to first[i + 1]
+  PetscInt       *box;    // that each node belongs to
+  PetscReal      *sink;
+  PetscReal      *resistance;  // between an aggregate's centre and its surface
+  PetscInt       *to;
+  VetchLinkRates *rates;
 } VetchNetwork;
 
 // Not collective. A network starts zeroed. This makes room for that many more nodes and links.
@@ -49,8 +50,8 @@ static inline PetscInt VetchNetworkLinks(const VetchNetwork *network) {
 }
 
 // The part of a link that goes both ways. The rest, out - in, is drift.
-static inline PetscReal VetchDiffusion(VetchExchangeRates rates) { return PetscMin(rates.out, rates.in); }
+static inline PetscReal VetchDiffusion(VetchLinkRates rates) { return PetscMin(rates.out, rates.in); }
 // The diffusion that the link would have if its drift were centred.
-static inline PetscReal VetchConductance(VetchExchangeRates rates) { return (rates.out + rates.in) / 2; }
+static inline PetscReal VetchConductance(VetchLinkRates rates) { return (rates.out + rates.in) / 2; }
 
 #endif

@@ -1,3 +1,4 @@
+// Gauss-Seidel and the restriction of the residual on a level of aggregates.
 #include "multigrid/sparse_level.h"
 
 PetscErrorCode VetchSparseLevelSet(VetchSparseLevel *level, const VetchNetwork *network) {
@@ -7,7 +8,9 @@ PetscErrorCode VetchSparseLevelSet(VetchSparseLevel *level, const VetchNetwork *
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc6(n + 1, &level->first, n, &level->parent, VetchNetworkLinks(network), &level->inflows, n,
                          &level->inverse_diagonal, n + 1, &level->rhs, n + 1 + level->ghosts.count, &level->u));
-  *level->rhs++ = *level->u++ = 0;
+  level->rhs++;
+  level->u++;
+  level->rhs[VETCH_LEFT_OUT] = level->u[VETCH_LEFT_OUT] = 0;
   level->first[0] = 0;
   for (PetscInt i = 0; i < n; i++) {
     PetscReal diagonal = network->sink[i];
@@ -16,7 +19,7 @@ PetscErrorCode VetchSparseLevelSet(VetchSparseLevel *level, const VetchNetwork *
       diagonal += VetchDiagonalPart(network->rates[l]);
       if (VetchIsOutlet(to)) continue;
       const VetchCompact rate = VetchCompress(network->rates[l].in);
-      level->inflows[end++] = (VetchInflow){to < 0 ? n + VetchOuterOf(to) : to, rate};
+      level->inflows[end++] = (VetchSparseEntry){to < 0 ? n + VetchOuterOf(to) : to, rate};
     }
     level->first[i + 1] = end;
     level->inverse_diagonal[i] = VetchInvertDiagonal(diagonal);
@@ -36,6 +39,7 @@ PetscErrorCode VetchSparseLevelClear(VetchSparseLevel *level) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// A row's right-hand side and all that flows in from its neighbours.
 static inline PetscReal Gain(const VetchSparseLevel *level, PetscInt i) {
   PetscReal gain = level->rhs[i];
   for (PetscInt l = level->first[i]; l < level->first[i + 1]; l++)
