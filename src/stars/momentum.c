@@ -72,12 +72,12 @@ static void TakeUp(VetchDirect direct, Ray *ray, CellSegment segment, PetscReal 
 
 typedef struct {
   PetscReal density, momentum[3];
-} GasCell;
+} PushedGas;
 
 // From a cell's first field; the others follow n apart.
-static inline GasCell GasCellAt(const PetscReal *gas, size_t n) {
+static inline PushedGas PushedGasAt(const PetscReal *gas, size_t n) {
   const PetscReal *momentum = gas + VETCH_GAS_MOMENTUM * n;
-  return (GasCell){gas[VETCH_GAS_DENSITY * n], {momentum[0], momentum[n], momentum[2 * n]}};
+  return (PushedGas){gas[VETCH_GAS_DENSITY * n], {momentum[0], momentum[n], momentum[2 * n]}};
 }
 
 // The speed along the ray of a cell's gas, at the middle of its acceleration by the direct light. Of the velocities
@@ -85,7 +85,7 @@ static inline GasCell GasCellAt(const PetscReal *gas, size_t n) {
 static PetscReal SpeedAlong(VetchDirect direct, const RayCell *at) {
   const VetchGrid *grid = direct->grid;
   const size_t     n = grid->block_cells, first = VetchFieldOffset(grid, VETCH_GAS_FIELDS, at->block, 0) + at->cell;
-  const GasCell    before = GasCellAt(direct->gas_before + first, n), after = GasCellAt(direct->gas + first, n);
+  const PushedGas  before = PushedGasAt(direct->gas_before + first, n), after = PushedGasAt(direct->gas + first, n);
   const PetscReal *deposit = DepositAt(direct, at), volume = grid->blocks[at->block].cell_volume;
   PetscReal        momentum_before = 0, momentum_after = 0, force = 0;
   for (int axis = 0; axis < 3; axis++) {
