@@ -112,7 +112,7 @@ PETSC_INTERN PetscErrorCode VetchHydroPredict(VetchHydro hydro, const PetscReal 
 PETSC_INTERN void           VetchHydroStoreSurfaces(VetchHydro hydro, const BlockStep *step);
 PETSC_INTERN PetscErrorCode VetchHydroSumFluxes(VetchHydro hydro, const BlockStep *step);
 
-// update.c. Turns the gains into the next state, and drops to first order the cells where that is in doubt.
+// update.c. Turns the gains into the next state, and drops to first order the cells where that fails.
 PETSC_INTERN void VetchHydroUpdate(VetchHydro hydro, const BlockStep *step);
 // Applies the floors to the next state, and reports the first cell that is still unphysical as a fault.
 PETSC_INTERN void VetchHydroApplyFloors(VetchHydro hydro, const BlockStep *step, VetchFault *fault);

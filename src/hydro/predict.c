@@ -1,13 +1,15 @@
 // From a block's conserved fields to limited slopes and the primitives half a step ahead.
 #include "hydro/hydro_impl.h"
 
-// The thresholds that detect a shock are chosen. Its jump in pressure is at most this many times its ram pressure:
+// The thresholds that detect a shock are all chosen.
+
+// A jump in pressure counts as a shock's only up to this many times the ram pressure.
 #define MOST_JUMP_PER_RAM 10
-// For the dual-energy method, compression is a shock's if the jump exceeds these shares of the lower pressure and of
-// the ram pressure,
+// For the dual-energy method, a compression is a shock's if it is strong or sharp. It is strong if the jump exceeds
+// these shares of the lower pressure and of the ram pressure.
 #define LEAST_JUMP_PER_PRESSURE 0.3
 #define LEAST_JUMP_PER_RAM 0.4
-// or if two cells hold this share of the velocity's change over four. In smooth flow they hold half.
+// It is sharp if two cells hold this share of the velocity's change over four. In smooth flow they hold half.
 #define SHARP_SHARE 0.65
 
 // The prediction takes at most this share of a cell's density or internal energy. It is chosen to keep both positive.
@@ -103,8 +105,9 @@ VETCH_INLINE Primitives LoadPrimitives(PetscReal *const rows[PRIMITIVE_FIELDS], 
 }
 
 // Adds one axis's share of half a step of the Euler equations in primitive form, with u the velocity along that axis:
-//   d rho / dt = -u d rho / dx - rho du / dx,   dv / dt = -u dv / dx - grad p / rho,   de / dt = -u de / dx - (e + p)
-//   du / dx.
+//   d rho / dt = -u d rho / dx - rho du / dx,
+//   dv / dt    = -u dv / dx - grad p / rho,
+//   de / dt    = -u de / dx - (e + p) du / dx.
 // The ratio is dt / (2 dx).
 VETCH_INLINE void AddChange(VetchEos eos, const Workspace *work, int axis, PetscReal ratio, ptrdiff_t c,
                             Primitives *change) {

@@ -27,9 +27,9 @@ VETCH_INLINE void UpdateCell(VetchEos eos, bool gas_only, const Workspace *work,
   const bool        isothermal = eos.type == VETCH_EOS_ISOTHERMAL;
   PetscReal *const *gain = work->gain;
   const GasCell     old = LoadGas(step->gas + c, work->cells);
-  GasCell           next = {.density = old.density + gain[FLUX_MASS][c],
-                            .momentum = {old.momentum[0] + gain[FLUX_MOMENTUM][c], old.momentum[1] + gain[FLUX_MOMENTUM + 1][c],
-                                         old.momentum[2] + gain[FLUX_MOMENTUM + 2][c]}};
+  GasCell           next = {.density = old.density + gain[FLUX_MASS][c]};
+#pragma GCC unroll 3
+  for (int axis = 0; axis < 3; axis++) next.momentum[axis] = old.momentum[axis] + gain[FLUX_MOMENTUM + axis][c];
 
   const PetscReal pressure = VetchEosPressure(eos, old.density, old.internal);
   const PetscReal advected = old.internal + gain[FLUX_INTERNAL][c], grueneisen = pressure / (old.internal + VETCH_TINY);

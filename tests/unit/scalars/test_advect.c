@@ -116,7 +116,7 @@ static void RunViolentFlow(Flow *flow, MPI_Comm comm, const VetchMeshSpec *spec,
   const Census start = CensusOf(flow);
   for (int step = 0; step < 8; step++) {
     const Census before = CensusOf(flow);
-    Step(flow, 0.9 * StepLimit(flow));
+    Step(flow, StepLimit(flow));
     const Census after = CensusOf(flow);
     if (first_face != VETCH_BC_FIXED) AssertNoNewExtrema(flow->count, &before, &after);
   }
