@@ -118,12 +118,13 @@ static inline void ModelFill(void *ctx, PetscInt b, const VetchBlockOperator *pa
       const VetchFaceKind kind = outer ? VetchFaceKindFor(block, face, grid->spec.periodic) : VETCH_FACE_SAME;
       const PetscInt at = cell[0] + cell[1] * shape.stride[1] + cell[2] * shape.stride[2] + side * shape.stride[axis];
       int            next[3] = {cell[0], cell[1], cell[2]};
-      next[axis] += 2 * side - 1;
+      next[axis] += VetchOutwardSign(side);
       ModelCenter(grid, block, next, kind == VETCH_FACE_COARSER, x);
       const ModelGas other = ModelGasAt(model, x);
       ModelFace(model->kind, side ? own : other, side ? other : own, axis,
                 (kind == VETCH_FACE_COARSER ? 1.5 : 1) * block->dx[axis],
-                kind == VETCH_FACE_BOUNDARY ? 2 * side - 1 : 0, &part->lower[axis][at], &part->upper[axis][at]);
+                kind == VETCH_FACE_BOUNDARY ? VetchOutwardSign(side) : 0, &part->lower[axis][at],
+                &part->upper[axis][at]);
     }
   }
 }

@@ -6,13 +6,6 @@
 #include "mesh/mesh.h"
 #include "physics/boundary.h"
 
-// The number of cells on a block's largest face.
-static inline PetscInt VetchLargestFace(const VetchGrid *grid) {
-  PetscInt cells = 1;
-  for (int axis = 0; axis < grid->spec.dim; axis++) cells = PetscMax(cells, VetchFaceCells(grid, 2 * axis));
-  return cells;
-}
-
 // The indices, in its block, of the cell behind a face cell. Returns its place in a field.
 static inline int VetchCellBehind(const VetchMeshSpec *spec, int face, int face_cell, int cell[3]) {
   const int axis = face / 2, row = spec->block[VetchTangent(axis, 0)];

@@ -22,9 +22,9 @@ static PetscErrorCode ReadFixedLight(VetchOpenFaces open_faces, PetscReal t, Pet
     VetchPoint point = {.t = t};
     VetchState state = {0};
     VetchCellBehind(&grid->spec, face, c, cell);
-    cell[face / 2] += face % 2 ? 1 : -1;
+    cell[face / 2] += VetchOutwardSign(face);
     VetchCellCenter(&grid->blocks[b], cell[0], cell[1], cell[2], point.x);
-    point.x[face / 2] -= (face % 2 ? 1 : -1) * just_outside * grid->blocks[b].dx[face / 2];
+    point.x[face / 2] -= VetchOutwardSign(face) * just_outside * grid->blocks[b].dx[face / 2];
     PetscCall(open_faces->boundaries->state(open_faces->boundaries->ctx, &point, &state));
     for (int axis = grid->spec.dim; axis < 3; axis++) state.rad_flux[axis] = 0;
     const PetscReal f = VetchReducedFlux(state.rad_energy, state.rad_flux, along);

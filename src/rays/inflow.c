@@ -71,7 +71,7 @@ static void ChoosePixels(VetchRayInflow inflow, const VetchMeshSpec *spec) {
 
 static PetscErrorCode CreateCoarseFaces(VetchRayInflow inflow) {
   const VetchMeshSpec *spec = &inflow->medium->grid->spec;
-  const size_t         face = VetchLargestFace(inflow->medium->grid);
+  const size_t         face = VetchLargestFaceCells(inflow->medium->grid);
   size_t               rays = 0;
 
   PetscFunctionBeginUser;

@@ -74,7 +74,7 @@ static size_t LayOut(VetchMarcher marcher, size_t cells, size_t plane) {
 
 PetscErrorCode VetchMarcherCreate(const VetchMedium *medium, VetchMarcher *marcher) {
   const VetchGrid *grid = medium->grid;
-  const size_t     plane = VetchLargestFace(grid);
+  const size_t     plane = VetchLargestFaceCells(grid);
 
   PetscFunctionBeginUser;
   PetscCall(PetscNew(marcher));

@@ -42,7 +42,7 @@ static PetscReal FindNormal(const VetchSkinCell *cell, const PetscReal width[3],
     const PetscReal lower = cell->side[2 * axis].opening / width[axis];
     const PetscReal upper = cell->side[2 * axis + 1].opening / width[axis];
     const PetscReal facing = axis == face / 2 ? cell->side[face].opening / width[axis] : VetchMax(lower, upper);
-    normal[axis] = axis == face / 2 ? (2 * (face % 2) - 1) * facing : upper - lower;
+    normal[axis] = axis == face / 2 ? VetchOutwardSign(face) * facing : upper - lower;
     sum += facing;
     squares += facing * facing;
     normal_squares += normal[axis] * normal[axis];
@@ -91,7 +91,7 @@ static VetchSkinProfile FindProfile(const ExposedCell *site, int face, const Pet
       VetchSkinReturned(site->gas, depth, slant, VetchExposure(extinction.own, extinction.front));
   const PetscReal turned = VetchTurnedStarlight(site->heating, site->lean, face / 2, skin / slant, returned);
   const PetscReal starlight =
-      slant * width * VetchMax((2 * (face % 2) - 1) * turned, 0) * VetchHandedShare(depth, front_depth);
+      slant * width * VetchMax(VetchOutwardSign(face) * turned, 0) * VetchHandedShare(depth, front_depth);
   return VetchSkinProfileOf((VetchAtmosphere){.source = site->source,
                                               .starlit_source = site->gas.returned * site->heating / extinction.own,
                                               .cell_depth = width * extinction.own,

@@ -66,7 +66,7 @@ struct _n_VetchSkinSearch {
 
 // The offset from a cell of a tile to its neighbour across a face.
 static inline PetscInt VetchSkinSearchOutward(VetchSkinSearch search, int face) {
-  return (2 * (face % 2) - 1) * search->gas.shape.stride[face / 2];
+  return VetchOutwardSign(face) * search->gas.shape.stride[face / 2];
 }
 
 static inline PetscInt VetchSkinSearchTileIndex(VetchSkinSearch search, const int cell[3]) {

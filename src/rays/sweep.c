@@ -64,7 +64,7 @@ PetscErrorCode VetchSweepCreate(const VetchMedium *medium, int channels, VetchSw
   sweep->grid = grid;
   sweep->boundaries = medium->boundaries;
   sweep->folding = VetchFoldingOf(grid->spec.dim, medium->boundaries);
-  sweep->pool.length = (size_t)channels * VETCH_OCTANT_RAYS * VetchLargestFace(grid);
+  sweep->pool.length = (size_t)channels * VETCH_OCTANT_RAYS * VetchLargestFaceCells(grid);
   PetscCall(VetchMarcherCreate(medium, &sweep->marcher));
   PetscCall(VetchRayExchangeCreate(grid, &sweep->exchange));
   PetscCall(PetscCalloc3(8 * grid->num_blocks, &sweep->tasks, 8 * grid->num_blocks, &sweep->ready, grid->num_blocks,
