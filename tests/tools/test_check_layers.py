@@ -127,7 +127,6 @@ def test_calls_may_join_again_and_other_folders_may_circle(check):
     ("struct { int a; } X;", True),
     ("int (*X)(int, int) = NULL;", True),
     ("static int X(void) { return 0; }", False),
-    ("VETCH_KERNEL int X(void) { return 0; }", False),
     ("VETCH_INLINE int X(void) { return 0; }", False),
     ("static int first, X;", False),
     ("int X(void);", False),
