@@ -85,8 +85,10 @@ $(LIBRARY_OBJECTS): private INCLUDES = -Isrc
 $(OBJ)/examples/%.o: private INCLUDES = -Iexamples $(EXAMPLE_CFLAGS)
 $(OBJ)/bench/%.o: private INCLUDES = -Isrc -Iexamples $(EXAMPLE_CFLAGS)
 $(OBJ)/tests/%.o: private INCLUDES = -Isrc -Iexamples -Itests/unit $(EXAMPLE_CFLAGS)
+# In these hot files the compiler may fuse a multiplication with an addition. Elsewhere results do not depend on that.
 FUSED = src/rays/march src/rays/quadrature bench/machine src/multigrid/cell_level src/multigrid/sparse_level \
-        $(addprefix src/radiation/,transport/face_fluxes transport/transport system/jacobian pc/smoother pc/graph_levels solver/fgmres)
+        $(addprefix src/radiation/,transport/face_fluxes transport/transport system/jacobian) \
+        $(addprefix src/radiation/,pc/smoother pc/graph_levels solver/basis solver/fgmres)
 $(FUSED:%=$(OBJ)/%.o): private TUNING += -ffp-contract=fast
 $(OBJ)/src/options/installed.o: private INCLUDES = -Isrc -DVETCH_DATADIR='"$(DATADIR)"'
 $(OBJ)/src/options/installed.o: $(OBJ)/datadir

@@ -1,4 +1,5 @@
-// The ray-balanced flux through a face, in the units of physics/flux.h.
+// The ray-balanced flux through a face, in the units of physics/flux.h. The derivation and the symbols are in
+// docs/method/balanced-flux.md.
 //
 // Write the rays' moments as E^, F^ and P^, and E = E^ u. The rays obey div P^ = -sigma F^, so in steady light the
 // flux equation sigma F = -div(T E) becomes
@@ -15,9 +16,15 @@
 #include "inline.h"
 #include "physics/flux.h"
 
-#define VETCH_DARK 1e-290        // an energy density that only keeps a ratio finite
-#define VETCH_RAY_CONTRAST 1e12  // the most by which the rays' energies in two neighbours are taken to differ
-#define VETCH_FACE_OVER_CELL 2   // a linear profile that stays positive is at most this times its mean
+#define VETCH_DARK 1e-290       // an energy density that only keeps a ratio finite
+#define VETCH_FACE_OVER_CELL 2  // a linear profile that stays positive is at most this times its mean
+
+// These are chosen; that page says on which problems, under "Chosen constants".
+#define VETCH_RAY_CONTRAST 1e12     // the most by which the rays' energies in two neighbours are taken to differ
+#define VETCH_TRUSTED_EXCESS 4      // the rays are trusted fully until the stored light is this many times theirs
+#define VETCH_EDGE_DEPTH_FACTOR 50  // how much thinner gas must be at the box's edge for the rays' flux to count
+#define VETCH_GEOMETRIC_DEPTH 0.01  // in thinner cells the rays' flux on a face is weighted by width alone
+#define VETCH_LONGEST_SPAN 1e5      // box lengths; a longer stage would change nothing but the rounding
 
 // A cell, as seen along a face's normal.
 typedef struct {
@@ -27,27 +34,28 @@ typedef struct {
 } VetchBalancedCell;
 
 typedef struct {
-  PetscReal span;     // that light travels in the stage
-  PetscReal box;      // its longest side, which bounds how fast u evens out in a void
+  PetscReal span;     // the distance that light travels in the stage
+  PetscReal box;      // the box's longest side, which bounds how fast u evens out in a void
   PetscReal lasting;  // the share of the stored light that is still in the box after the step
   PetscReal caution;  // from 0 to 1, how far positivity comes before second order
   bool      has_rays;
   bool      periodic;  // along the normal
 } VetchBalancedStage;
 
+// A face's "law" gives its flux from the E on its two sides:
 // F = lower E_L - upper E_R + source + dragged v.(I + T) E / c.
 typedef struct {
   PetscReal lower, upper, source, dragged;
   PetscReal ray_weight;  // 1 in thin gas that the rays light, and 0 in opaque gas
 } VetchFaceLaw;
 
-// Rays know only the light that is being emitted. Where much more than that is stored, as after a flash, they cannot
-// tell where it goes, and the Eddington closure takes over.
+// The trust in the rays, theta. They know only the light that is being emitted. Where much more than that is stored,
+// as after a flash, they cannot tell where it goes, and the Eddington closure takes over.
 VETCH_INLINE PetscReal VetchRayTrust(VetchBalancedStage stage, PetscReal ray_energy, PetscReal energy) {
-  return VetchMin(4 * ray_energy / (stage.lasting * energy + VETCH_DARK), 1);
+  return VetchMin(VETCH_TRUSTED_EXCESS * ray_energy / (stage.lasting * energy + VETCH_DARK), 1);
 }
 
-// The share of a flux that the rays give, given the optical depth between the two cells' centres. The rays' moments
+// w, the share of a flux that the rays give, for the optical depth between the two cells' centres. The rays' moments
 // belong to those centres, and say less of the face as half that depth passes 1. The fourth power keeps their error
 // out of resolved opaque gas, where a square would leave a part that no finer mesh removes.
 VETCH_INLINE PetscReal VetchRayWeight(PetscReal trust, PetscReal depth) {
@@ -56,24 +64,26 @@ VETCH_INLINE PetscReal VetchRayWeight(PetscReal trust, PetscReal depth) {
 
 // At the box's edge the rays' flux must be extrapolated, which is sound only in far thinner gas.
 VETCH_INLINE PetscReal VetchEdgeRayWeight(PetscReal trust, PetscReal depth) {
-  return VetchRayWeight(trust, 50 * depth);
+  return VetchRayWeight(trust, VETCH_EDGE_DEPTH_FACTOR * depth);
 }
 
 // How poorly the rays' flux at a cell's centre tells that on its faces. Gas changes the flux in proportion to its
-// optical depth, and in opaque gas the rays' flux has errors of its own. Below a depth of 0.01 the geometry rules.
-VETCH_INLINE PetscReal VetchFluxBlur(PetscReal width, PetscReal depth) { return width * (0.01 + depth) * (1 + depth); }
+// optical depth, and in opaque gas the rays' flux has errors of its own.
+VETCH_INLINE PetscReal VetchFluxUncertainty(PetscReal width, PetscReal depth) {
+  return width * (VETCH_GEOMETRIC_DEPTH + depth) * (1 + depth);
+}
 
+// The Eddington factor, which goes over to 1/3 as the trust in the rays falls.
 VETCH_INLINE PetscReal VetchTrustedFactor(PetscReal factor, PetscReal trust) {
   return 1. / 3 + trust * (factor - 1. / 3);
 }
 
-// The inertia of F over a distance, as an optical depth. Beyond 1e5 box lengths a longer span would change nothing but
-// the rounding.
+// The inertia of F over a distance, as an optical depth.
 VETCH_INLINE PetscReal VetchInertialDepth(VetchBalancedStage stage, PetscReal distance) {
-  return distance / VetchMin(stage.span, 1e5 * stage.box);
+  return distance / VetchMin(stage.span, VETCH_LONGEST_SPAN * stage.box);
 }
 
-// The pressure per unit of E that evens out u. It is at least 1/3, or a beam's sides would not be tied together. While
+// Q / E^, the pressure that evens out u. It is at least 1/3, or a beam's sides would not be tied together. While
 // inertia rules, only the spread of the rays' directions counts, because their drift already carries the beam.
 VETCH_INLINE PetscReal VetchSpreadingFactor(PetscReal factor, PetscReal drift, PetscReal ray_weight,
                                             PetscReal inertial) {
@@ -98,39 +108,41 @@ VETCH_INLINE VetchFaceLaw VetchBalancedFace(VetchBalancedStage stage, VetchBalan
   const PetscReal per_sum = 1 / (l.ray_energy + r.ray_energy + 2 * VETCH_DARK);
   const PetscReal e_l = VetchMax((l.ray_energy + VETCH_DARK) * per_sum, 1 / VETCH_RAY_CONTRAST),
                   e_r = VetchMax((r.ray_energy + VETCH_DARK) * per_sum, 1 / VETCH_RAY_CONTRAST);
-  const PetscReal blur_l = VetchFluxBlur(l.width, depth_l), blur_r = VetchFluxBlur(r.width, depth_r);
-  const PetscReal share_l = blur_r / (blur_l + blur_r), share_r = 1 - share_l;
+  const PetscReal uncertainty_l = VetchFluxUncertainty(l.width, depth_l),
+                  uncertainty_r = VetchFluxUncertainty(r.width, depth_r);
+  const PetscReal share_l = uncertainty_r / (uncertainty_l + uncertainty_r), share_r = 1 - share_l;
   const PetscReal ray_flux = VetchClamp(share_l * e_l * l.ray_drift + share_r * e_r * r.ray_drift,
                                         -VETCH_FACE_OVER_CELL * e_r, VETCH_FACE_OVER_CELL * e_l);
   const PetscReal drift = ray_flux / (share_l * e_l + share_r * e_r);
   const PetscReal f_l = VetchTrustedFactor(l.factor, trust), f_r = VetchTrustedFactor(r.factor, trust);
 
-  // The flux of beamed light follows its energy at once, so only the rest has inertia.
+  // The conductance is 1 / D. The flux of beamed light follows its energy at once, so only the rest has inertia.
   const PetscReal inertia = VetchInertialDepth(stage, distance), leak = w * distance / stage.box;
   const PetscReal conductance = 1 / (depth + leak + inertia), inertial = inertia * conductance;
   const PetscReal beamed = w * VetchMin(fabs(drift) / VETCH_ISOTROPIC_SPEED, 1);
 
-  // The weights of u_L and u_R differ by the push that drives the flux at u = 1, and their product is that of the two
-  // pressures. So both are positive, and in opaque gas they are the pressures themselves, whatever the rays' errors.
-  const PetscReal push = ray_flux * (w * depth + leak + beamed * inertia) + (1 - w) * (f_l * e_l - f_r * e_r);
+  // A_L and A_R, the weights of u_L and u_R. Their difference drives the flux at u = 1, and their product is Q_L Q_R.
+  // So both are positive, and in opaque gas they are the pressures themselves, whatever the rays' errors.
+  const PetscReal difference = ray_flux * (w * depth + leak + beamed * inertia) + (1 - w) * (f_l * e_l - f_r * e_r);
   const PetscReal product = e_l * VetchSpreadingFactor(f_l, l.ray_drift, w, inertial) * e_r *
                             VetchSpreadingFactor(f_r, r.ray_drift, w, inertial);
-  const PetscReal greater = fabs(push) / 2 + sqrt(push * push / 4 + product), lesser = product / (greater + VETCH_DARK);
+  const PetscReal greater = fabs(difference) / 2 + sqrt(difference * difference / 4 + product),
+                  lesser = product / (greater + VETCH_DARK);
 
   // What is left of the old flux could empty the cell that it leaves, unless it is taken in proportion to that cell's
   // E. So it is wherever the stage does not resolve the light, or the Eddington closure only stands in for the rays.
   const PetscReal unbeamed = old_flux - beamed * drift * (share_l * l.energy + share_r * r.energy);
-  const PetscReal memory =
+  const PetscReal persisting =
       inertial * VetchClamp(unbeamed, -VETCH_FACE_OVER_CELL * r.energy, VETCH_FACE_OVER_CELL * l.energy);
   const PetscReal steepness = 2 * (l.energy - r.energy) / (distance * (l.energy + r.energy) + VETCH_DARK);
   const PetscReal unresolved = stage.span * stage.span * (steepness * steepness + 1 / (stage.box * stage.box));
   const PetscReal proportional = VetchMin(unresolved + stage.caution + stage.has_rays * (1 - trust), 1);
-  const PetscReal speed = proportional * memory / ((memory > 0 ? l.energy : r.energy) + VETCH_DARK);
+  const PetscReal speed = proportional * persisting / ((persisting > 0 ? l.energy : r.energy) + VETCH_DARK);
 
   // Light that never leaves is dragged along by however thin a gas.
-  return (VetchFaceLaw){.lower = conductance * (push > 0 ? greater : lesser) / e_l + VetchMax(speed, 0),
-                        .upper = conductance * (push > 0 ? lesser : greater) / e_r - VetchMin(speed, 0),
-                        .source = (1 - proportional) * memory,
+  return (VetchFaceLaw){.lower = conductance * (difference > 0 ? greater : lesser) / e_l + VetchMax(speed, 0),
+                        .upper = conductance * (difference > 0 ? lesser : greater) / e_r - VetchMin(speed, 0),
+                        .source = (1 - proportional) * persisting,
                         .dragged = conductance * (depth + stage.periodic * leak),
                         .ray_weight = w};
 }
@@ -144,7 +156,7 @@ typedef struct {
 // What lies beyond a face of the box.
 typedef struct {
   VetchBoundaryType type;
-  PetscReal         escape, drift, inflow;  // as in VetchSurface
+  PetscReal         escape, drift, inflow;  // as in VetchSurfaceCondition
   PetscReal         energy, flux;           // the state beyond a fixed face
   PetscReal         ray_flux, old_flux;     // on the face: F^, and the F from which the stage starts
 } VetchOutside;
@@ -178,23 +190,26 @@ static inline VetchEdgeLaw VetchBalancedEdge(VetchBalancedStage stage, VetchBala
   const PetscReal factor = VetchTrustedFactor(cell.factor, trust), escape = 0.5 + trust * (outside.escape - 0.5);
   const PetscReal speed = VetchFaceMediumOf(factor, factor, 0, 0).speed;
   // Behind some depth of gas the cell's factor is not the face's, and the rays' escape ratio tells more.
-  const PetscReal own = VetchSurfaceImpedance(factor, escape), hidden = trust - w;
-  const PetscReal impedance = fixed ? speed : own + hidden * (VetchEmergentImpedance(escape) - own);
-  const PetscReal admitted = impedance + 2 * escape * own + hidden * (2. / 3 - 2 * escape * own);
+  const PetscReal own = VetchSurfaceImpedance(factor, escape), obscured = trust - w;
+  const PetscReal impedance = fixed ? speed : own + obscured * (VetchEmergentImpedance(escape) - own);
+  // Incident light drives the flux with this factor, which is 4/3 under Marshak's condition.
+  const PetscReal admitted = impedance + 2 * escape * own + obscured * (2. / 3 - 2 * escape * own);
   const PetscReal inertia = VetchInertialDepth(stage, distance), conductance = 1 / (impedance + depth + inertia);
   const PetscReal incoming =
       conductance * (fixed ? VetchMax(factor * outside.energy - speed * outside.flux, 0) : admitted * outside.inflow);
 
+  // The leak without rays, and the one that gives their flux. The latter may halve it, or add c / 2.
   const PetscReal plain = conductance * factor, inertial = conductance * inertia;
   const PetscReal balanced = ((1 - inertial) * outside.ray_flux + incoming) / (cell.ray_energy + VETCH_DARK);
   const PetscReal leak = plain + w * (VetchClamp(balanced, plain / 2, plain + 0.5) - plain);
-  const PetscReal memory_speed =
+  const PetscReal persisting_speed =
       inertial * VetchClamp(outside.old_flux / (cell.energy + VETCH_DARK), 0, VETCH_FACE_OVER_CELL);
 
-  const PetscReal foreign = outside.drift >= 0 ? 0 : fixed ? 1 : depth / (speed + depth);
-  const PetscReal drift = (1 - foreign) * outside.drift,
-                  carried = foreign * outside.drift * (fixed ? outside.energy : 4 * outside.inflow);
-  return (VetchEdgeLaw){leak + memory_speed + conductance * depth * drift,
+  // Gas that moves inward carries the light from outside, as far as it is opaque.
+  const PetscReal from_outside = outside.drift >= 0 ? 0 : fixed ? 1 : depth / (speed + depth);
+  const PetscReal drift = (1 - from_outside) * outside.drift,
+                  carried = from_outside * outside.drift * (fixed ? outside.energy : 4 * outside.inflow);
+  return (VetchEdgeLaw){leak + persisting_speed + conductance * depth * drift,
                         inertial * VetchMin(outside.old_flux, 0) - incoming + conductance * depth * carried, drift,
                         carried};
 }

@@ -1,4 +1,5 @@
-// Unlike fmin() and fmax(), these are single vector instructions.
+// Minima, maxima and limiters for hot loops. Unlike fmin() and fmax(), each comparison is one vector instruction, and
+// gives its second argument if either is NaN.
 #ifndef VETCH_PHYSICS_BOUNDS_H
 #define VETCH_PHYSICS_BOUNDS_H
 

@@ -44,7 +44,8 @@ static inline PetscReal VetchM1FrameSpeed(PetscReal reduced_flux) {
   return 3 * reduced_flux / (2 + sqrt(4 - 3 * reduced_flux * reduced_flux));
 }
 
-// Levermore's (1984) closure. Its Eddington factor, (3 + 4 f^2) / (5 + 2 sqrt(4 - 3 f^2)), equals (1 + 2 beta f) / 3.
+// Levermore's (1984) closure, as in equations 70 and 71 of Menon et al. (2022). Its Eddington factor,
+// (3 + 4 f^2) / (5 + 2 sqrt(4 - 3 f^2)), equals (1 + 2 beta f) / 3.
 static inline VetchClosure VetchClosureM1(PetscReal energy, const PetscReal flux[3]) {
   PetscReal       n[3];
   const PetscReal f = VetchReducedFlux(energy, flux, n), beamed = f * VetchM1FrameSpeed(f);

@@ -1,4 +1,5 @@
-// Equations of state. Energies are per unit volume, and the pressure is always that of an ideal gas.
+// Equations of state, in cgs. Energies are per unit volume, and the pressure is always that of an ideal gas (Menon et
+// al. 2022, equation 6).
 #ifndef VETCH_PHYSICS_EOS_H
 #define VETCH_PHYSICS_EOS_H
 

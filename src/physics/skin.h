@@ -1,5 +1,5 @@
-// The skin of an opaque body, which no mesh resolves. Units are those of physics/flux.h, and intensities are scaled so
-// that isotropic light has I = E.
+// The skin of an opaque body, which no mesh resolves (docs/method/surfaces.md). Units are those of physics/flux.h, and
+// intensities are scaled so that isotropic light has I = E.
 //
 // A cell beside much thinner gas is taken as the top of a plane atmosphere. Its light and its gas belong to a point at
 // some optical depth d below the face, and between the two the light obeys the Eddington approximation:
@@ -19,7 +19,7 @@
 #include "physics/flux.h"
 
 #define VETCH_PHOTOSPHERE (2. / 3)  // the optical depth whose source function is the mean emergent intensity
-#define VETCH_LIGHT_NOISE 1e-6      // relative differences below this are the solver's
+#define VETCH_LIGHT_NOISE 1e-6      // relative differences below the solver's default tolerance are its noise
 // These three are chosen.
 #define VETCH_SKIN_CONTRAST 4     // d is shortened only towards gas at least this many times thinner
 #define VETCH_VISIBLE_CONTRAST 2  // the same for the light that rays take from a skin
@@ -37,37 +37,38 @@ static inline PetscReal VetchLightFromSpace(const VetchBoundaries *boundaries, i
 
 // ---- How deep the cell's point lies ----
 
-// How gas answers the light that it absorbs during a step.
+// How gas responds to the light that it absorbs during a step.
 typedef struct {
   PetscReal returned;     // the share of it that is given back
   PetscReal destruction;  // the chance that light which is absorbed or scattered does not come back
   PetscReal capacity;     // erg/cm^3/K, of ideal gas, as far as the light can warm it; else 0
 } VetchSkinGas;
 
-// A cell of this width, in a step in which light travels `span`.
+// A cell of this width, in a step in which light travels `span`. The opacities are in 1/cm.
 typedef struct {
   PetscReal density, internal, absorption, extinction, width, span;
 } VetchSkinState;
 
 static inline VetchSkinGas VetchSkinGasOf(VetchEos eos, VetchSkinState s) {
-  const PetscReal     cooling = s.absorption * VetchThermalAt(eos, s.density, s.internal).dglow;
+  const PetscReal     cooling = s.absorption * VetchThermalAt(eos, s.density, s.internal).planck_slope;
   const VetchResponse response = VetchResponseOf(1 / (s.span + DBL_MIN), cooling);
   const PetscReal     coupling = VetchMin(s.absorption * s.width, 1);
-  const bool          passes_on = eos.type == VETCH_EOS_ISOTHERMAL;
-  return (VetchSkinGas){passes_on ? 1 : response.returned,
-                        passes_on ? 0 : response.kept * s.absorption / (s.extinction + DBL_MIN),
+  const bool          only_scatters = eos.type == VETCH_EOS_ISOTHERMAL;
+  return (VetchSkinGas){only_scatters ? 1 : response.returned,
+                        only_scatters ? 0 : response.kept * s.absorption / (s.extinction + DBL_MIN),
                         eos.type == VETCH_EOS_IDEAL ? coupling * VetchEosInternal(eos, s.density, 1) : 0};
 }
 
-// The thermalisation length, as an optical depth.
+// The thermalisation length, as an optical depth. The tiny term keeps it finite in gas that only scatters.
 static inline PetscReal VetchThermalDepth(PetscReal destruction) { return 1 / sqrt(3 * destruction + 1e-100); }
 
-// The light that a cell would settle to: its source function if it is opaque, and what passes through it if not.
+// The E that a cell would settle to: its source function if it is opaque, and what passes through it if not. `depth`
+// is its absorption, and `emitted` its emissivity, each times its width.
 static inline PetscReal VetchSettledLight(PetscReal energy, PetscReal depth, PetscReal emitted) {
   return (energy + emitted) / (1 + depth);
 }
 
-// A cell and its neighbours across one face and across the opposite one.
+// A quantity in a cell, in its neighbour in front of one face, and in the one behind it.
 typedef struct {
   PetscReal front, own, behind;
 } VetchSkinRow;
@@ -90,8 +91,8 @@ static inline PetscReal VetchSlant(const PetscReal *extinction, const PetscInt s
   return sqrt(VetchMax(exposed_axes, 1));
 }
 
-// The depth with which uniform gas radiates as it should: a black body gives E / 4, and scattering gas less. The faces
-// of a slanting surface have `slant` times its area.
+// The depth d with which gas of uniform temperature radiates as it should: a black body gives E / 4, and scattering gas
+// less. `thermal` is from VetchThermalDepth(). The faces of a slanting surface have `slant` times its area.
 static inline PetscReal VetchUniformDepth(PetscReal thermal, PetscReal slant) {
   const PetscReal a = VETCH_ISOTROPIC_SPEED;
   return slant * VetchMax(thermal + VETCH_PHOTOSPHERE - a, a / 2 + (VETCH_PHOTOSPHERE / a - 0.5) * thermal);
@@ -100,11 +101,11 @@ static inline PetscReal VetchUniformDepth(PetscReal thermal, PetscReal slant) {
 // A linear thermal wave that has reached only the first cell has the right flux if its depth is the half cell's, times
 // 2 pi, times the ratio of the flux behind the cell to that in front. In a steady flow of light this is above 1.
 static inline PetscReal VetchLinearWaveDepth(VetchSkinRow extinction, VetchSkinRow light, PetscReal half_width) {
-  const PetscReal free = 2 * VETCH_ISOTROPIC_SPEED + half_width * extinction.own;
+  const PetscReal resistance = 2 * VETCH_ISOTROPIC_SPEED + half_width * extinction.own;
   const PetscReal per_light = 1 / (light.own + light.front + DBL_MIN), front = (light.own - light.front) * per_light,
                   behind = (light.behind - light.own) * per_light;
-  return 2 * PETSC_PI * behind * front * (free + half_width * extinction.front) /
-         ((front * front + PetscSqr(VETCH_LIGHT_NOISE)) * (free + half_width * extinction.behind));
+  return 2 * PETSC_PI * behind * front * (resistance + half_width * extinction.front) /
+         ((front * front + PetscSqr(VETCH_LIGHT_NOISE)) * (resistance + half_width * extinction.behind));
 }
 
 // A Marshak wave in cold gas is far deeper than the cell's mean light tells, since the gas's energy goes as T and the
@@ -114,7 +115,8 @@ static inline PetscReal VetchMarshakWaveDepth(VetchSkinRow light, PetscReal capa
   if (!(light.front > light.own && light.own > light.behind && light.behind >= 0)) return 0;
   const PetscReal scale = capacity / sqrt(sqrt(VETCH_A_RAD)), cold = light.behind + scale * sqrt(sqrt(light.behind));
   const PetscReal hot = light.front + scale * sqrt(sqrt(light.front));
-  return 2 / 0.8 * (light.own + scale * sqrt(sqrt(light.own)) - cold) / (hot - cold + VETCH_LIGHT_NOISE * hot);
+  const PetscReal own = light.own + scale * sqrt(sqrt(light.own)), half_cells = 2, layer_share = 4. / 5;
+  return half_cells / layer_share * (own - cold) / (hot - cold + VETCH_LIGHT_NOISE * hot);
 }
 
 // How far heat has diffused across the cell, from 0 to 1. A surface that gives back a flux of starlight is brighter
@@ -188,7 +190,8 @@ typedef struct {
   PetscReal edge, gradient;
 } VetchSkinProfile;
 
-// The cell's own glow from starlight counts only as far as the cell is transparent; beyond that, F_* holds it.
+// The cell's own emission of absorbed starlight counts only as far as the cell is transparent; beyond that, F_* holds
+// it. The exponent is bounded so that it cannot underflow.
 static inline VetchSkinProfile VetchSkinProfileOf(VetchAtmosphere a) {
   const PetscReal source = a.source - a.starlit_source;
   const PetscReal diffused = (source - a.irradiation - 2 * a.starlight) / (2 + 3 * (a.depth + a.front_depth));

@@ -1,10 +1,14 @@
+// Chooses each step's flux and solver, and falls back on safer ones when the caller tries a failed step again.
 #include "radiation/radiation.h"
 
 #include "radiation/solver/fgmres.h"
 #include "radiation/solver/solver.h"
+#include "radiation/system/step.h"
 
+// These are chosen. The safe solver has a longer Krylov basis and more nonlinear iterations than the default.
 #define SAFE_RESTART 100
-// The most cells whose matrix a retry may factor
+#define SAFE_ITERATIONS 300
+// The most cells whose matrix a retry may factor, which bounds the time and the memory of that.
 #define DIRECT_CELLS_2D 70000
 #define DIRECT_CELLS_3D 5000
 
@@ -13,6 +17,7 @@ struct _n_VetchRadiation {
   VetchFluxType        flux;   // as the user asked
   DM                   dm;
   VetchSystem         *system;
+  VetchPreconditioner *preconditioner;
   VetchSolver          chosen;  // as the user's options have it
   VetchSolver          safe;    // backward Euler, whatever they say; it takes the other's memory while it works
   VetchRadiationReport report;
@@ -45,7 +50,8 @@ PetscErrorCode VetchRadiationSetFromOptions(VetchRadiation rad) {
 
 static PetscErrorCode DropSystem(VetchRadiation rad) {
   PetscFunctionBeginUser;
-  PetscCall(VetchSolverSetSystem(&rad->chosen, NULL));
+  PetscCall(VetchSolverAttach(&rad->chosen, NULL));
+  PetscCall(VetchPreconditionerDestroy(&rad->preconditioner));
   PetscCall(VetchSystemDestroy(&rad->system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -79,7 +85,8 @@ VetchFluxType VetchRadiationFluxFor(VetchRadiation rad, const VetchMeshSpec *spe
   return IsLong(spec, dt) && SuitsBalancedFlux(&rad->model, spec->dim) ? VETCH_FLUX_BALANCED : VETCH_FLUX_AP;
 }
 
-// Makes the system of the flux that this step takes, unless it is there.
+// Makes the system of the flux that this step takes, unless it is there. The balanced flux stands in for ap as the
+// last resort in a long step.
 static PetscErrorCode ChooseFlux(VetchRadiation rad, const VetchRadiationStep *step, bool *stands_in) {
   const VetchGrid *grid;
 
@@ -93,7 +100,8 @@ static PetscErrorCode ChooseFlux(VetchRadiation rad, const VetchRadiationStep *s
   PetscCall(DropSystem(rad));
   rad->model.method.flux = flux;
   PetscCall(VetchSystemCreate(rad->dm, &rad->model, &rad->system));
-  PetscCall(VetchSolverSetSystem(&rad->chosen, rad->system));
+  PetscCall(VetchPreconditionerCreate(rad->system, &rad->preconditioner));
+  PetscCall(VetchSolverAttach(&rad->chosen, rad->preconditioner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -110,7 +118,7 @@ static PetscErrorCode Attempt(VetchRadiation rad, VetchSolver *solver, const Vet
       .flux = rad->model.method.flux,
       .first_order_cells = one_stage ? sys->grid->global_blocks * sys->grid->block_cells : sys->stretched_cells};
   PetscCall(VetchIterationGetTolerance(solver, &rad->report.tolerance));
-  if (!fault->cause && !solver->unresolved)
+  if (!fault->cause && !solver->needs_one_stage)
     PetscCall(VetchSystemFinishStep(sys, VetchEndsOnStage(solver->scheme) ? NULL : solver->unknowns, tally,
                                     &rad->report, fault));
   PetscCall(VetchSystemRelease(sys));
@@ -119,9 +127,9 @@ static PetscErrorCode Attempt(VetchRadiation rad, VetchSolver *solver, const Vet
 
 static PetscErrorCode SetStepper(VetchRadiation rad, TSType type) {
   PetscFunctionBeginUser;
-  PetscCall(VetchSolverSetSystem(&rad->chosen, NULL));
+  PetscCall(VetchSolverAttach(&rad->chosen, NULL));
   PetscCall(TSSetType(rad->chosen.ts, type));
-  PetscCall(VetchSolverSetSystem(&rad->chosen, rad->system));
+  PetscCall(VetchSolverAttach(&rad->chosen, rad->preconditioner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,7 +159,7 @@ static PetscErrorCode AttemptDirectly(VetchRadiation rad, const VetchRadiationSt
 
   PetscFunctionBeginUser;
   PetscCall(SNESGetConvergedReason(rad->safe.snes, &reason));
-  if (reason != SNES_DIVERGED_LINEAR_SOLVE || !rad->system->cycle || grid->spec.dim == 1 ||
+  if (reason != SNES_DIVERGED_LINEAR_SOLVE || rad->model.method.flux != VETCH_FLUX_AP || grid->spec.dim == 1 ||
       grid->global_blocks * grid->block_cells > (grid->spec.dim == 2 ? DIRECT_CELLS_2D : DIRECT_CELLS_3D))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGetPC(rad->safe.ksp, &pc));
@@ -171,13 +179,13 @@ static PetscErrorCode AttemptSafely(VetchRadiation rad, const VetchRadiationStep
 
   PetscFunctionBeginUser;
   PetscCall(SNESGetTolerances(rad->chosen.snes, &atol, &rtol, NULL, NULL, NULL));
-  PetscCall(SNESSetTolerances(rad->safe.snes, atol, rtol, PETSC_DEFAULT, 300, PETSC_DEFAULT));
-  PetscCall(VetchSolverSetSystem(&rad->chosen, NULL));
-  PetscCall(VetchSolverSetSystem(&rad->safe, rad->system));
+  PetscCall(SNESSetTolerances(rad->safe.snes, atol, rtol, PETSC_DEFAULT, SAFE_ITERATIONS, PETSC_DEFAULT));
+  PetscCall(VetchSolverAttach(&rad->chosen, NULL));
+  PetscCall(VetchSolverAttach(&rad->safe, rad->preconditioner));
   PetscCall(Attempt(rad, &rad->safe, step, tally, fault));
   PetscCall(AttemptDirectly(rad, step, tally, fault));
-  PetscCall(VetchSolverSetSystem(&rad->safe, NULL));
-  PetscCall(VetchSolverSetSystem(&rad->chosen, rad->system));
+  PetscCall(VetchSolverAttach(&rad->safe, NULL));
+  PetscCall(VetchSolverAttach(&rad->chosen, rad->preconditioner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -189,9 +197,12 @@ PetscErrorCode VetchRadiationAdvance(VetchRadiation rad, const VetchRadiationSte
   PetscCall(PetscLogEventBegin(rad->event, 0, 0, 0, 0));
   *fault = (VetchFault){.block = -1};
   PetscCall(ChooseFlux(rad, step, &stands_in));
-  if (step->caution) PetscCall(AttemptSafely(rad, step, tally, fault));
-  else if (!step->steady) PetscCall(Attempt(rad, &rad->chosen, step, tally, fault));
-  if (!step->caution && (step->steady || rad->chosen.unresolved)) PetscCall(AttemptInOneStage(rad, step, tally, fault));
+  if (step->caution) {
+    PetscCall(AttemptSafely(rad, step, tally, fault));
+  } else {
+    if (!step->steady) PetscCall(Attempt(rad, &rad->chosen, step, tally, fault));
+    if (step->steady || rad->chosen.needs_one_stage) PetscCall(AttemptInOneStage(rad, step, tally, fault));
+  }
   rad->report.stands_in = stands_in;
   PetscCall(PetscLogEventEnd(rad->event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -217,6 +228,7 @@ PetscErrorCode VetchRadiationDestroy(VetchRadiation *radiation) {
   if (!*radiation) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VetchSolverClear(&(*radiation)->chosen));
   PetscCall(VetchSolverClear(&(*radiation)->safe));
+  PetscCall(VetchPreconditionerDestroy(&(*radiation)->preconditioner));
   PetscCall(VetchSystemDestroy(&(*radiation)->system));
   PetscCall(PetscFree(*radiation));
   PetscFunctionReturn(PETSC_SUCCESS);

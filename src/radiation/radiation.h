@@ -15,7 +15,7 @@
 typedef enum { VETCH_FLUX_AUTO, VETCH_FLUX_BALANCED, VETCH_FLUX_AP, VETCH_FLUX_HLLE } VetchFluxType;
 
 // A step is long if light runs further in it than this: 12 cells of the base grid. Such a step smears a front of light
-// over more cells than either flux does.
+// over more cells than either flux does. The number is chosen.
 static inline PetscReal VetchLongStep(const VetchMeshSpec *spec) {
   PetscReal width = INFINITY;
   for (int axis = 0; axis < spec->dim; axis++)
@@ -23,9 +23,10 @@ static inline PetscReal VetchLongStep(const VetchMeshSpec *spec) {
   return 12 * width;
 }
 
-// Whose optical depth slows the waves of the hlle flux at a level jump, as in the paper's appendix.
+// Whose optical depth slows the waves of the hlle flux at a level jump. The first is equation 36 of Menon et al.
+// (2022), and their appendix compares the others.
 typedef enum { VETCH_SPEED_UPSTREAM, VETCH_SPEED_AVERAGE, VETCH_SPEED_UNCORRECTED } VetchWaveSpeed;
-// How a Picard sweep treats the emission: linearised in the gas energy, or lagged as in the paper.
+// How a Picard sweep treats the emission: linearised in the gas energy, or lagged as in that paper.
 typedef enum { VETCH_SWEEP_LINEARIZED, VETCH_SWEEP_LAGGED } VetchSweepType;
 
 typedef struct {
@@ -54,8 +55,9 @@ typedef struct {
 // One step. Vectors have the layouts of physics/fields.h, and those that change are undefined after a fault.
 typedef struct {
   PetscReal t, dt;
-  // 0: the user's solver; 1: first order and Picard sweeps; 2: opacities fixed after a few; 3: the balanced flux in any
-  // long step, if the choice is Vetch's
+  // How far to fall back after failed tries. 0: the user's solver. 1: backward Euler, without the opacities'
+  // derivatives. 2: also, the opacities are held fixed after a few iterations. 3: also, `auto` takes the balanced flux
+  // in any long step.
   int  caution;
   bool steady;            // the step only leads to a steady state, and so needs one stage
   bool settling;          // keep the last step's slope limiter, whose switching would never let a steady state settle
@@ -73,8 +75,7 @@ typedef struct {
 // How a step went. It is the same on all ranks.
 typedef struct {
   VetchFluxType flux;  // never auto
-  // The energy that the step left unaccounted for before any correction, over the radiation's energy plus what flowed
-  // in
+  // The energy that was unaccounted for before any correction, over the radiation's energy plus what has flowed
   PetscReal  imbalance;
   PetscReal  tolerance;          // the solver's, against which the imbalance is to be judged
   PetscReal  luminosity;         // erg/s that left through the box's faces, as a mean over the step

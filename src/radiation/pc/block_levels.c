@@ -5,11 +5,12 @@
 #include "radiation/pc/graph_levels.h"
 #include "radiation/pc/smoother.h"
 
-#define MOST_SMOOTHERS 2
+// These are chosen for speed.
+#define MOST_SMOOTHERS 2     // levels of blocks that are smoothed
 #define MOST_ELONGATION 1.6  // of cells that may be grouped along every axis at once
 #define STALE 0.2            // a relative change of the medium that calls for a new set-up
 
-// The first is the mesh's own, and borrows all but its right-hand side.
+// A level of blocks. The first is the mesh's own, and borrows all but its right-hand side.
 typedef struct {
   DM                       dm;
   const VetchGrid         *grid;
@@ -20,6 +21,11 @@ typedef struct {
   PetscReal               *absorption, *extinction, *moments;
 } Level;
 
+// A cell's two rates as optical depths across the box, each plus the term beside which it ceases to matter.
+typedef struct {
+  float sink, drag;
+} BoxDepths;
+
 struct _n_VetchCycle {
   Level            levels[MOST_SMOOTHERS + 1], *last;
   VetchGraph       graph;
@@ -28,7 +34,7 @@ struct _n_VetchCycle {
   // At the last set-up
   PetscInt64 version;
   PetscReal  shift;
-  float (*depths)[2];
+  BoxDepths *depths;
 };
 
 static size_t CellsOf(const Level *level) { return (size_t)level->grid->num_blocks * level->grid->block_cells; }
@@ -106,7 +112,8 @@ PetscErrorCode VetchCycleDestroy(VetchCycle *handle) {
 
 // ---- Between levels ----
 
-// An array's rows pair up along y and z, whatever its blocks and fields. In two dimensions a plane pairs with itself.
+// How fine cells group into coarse ones. An array's lines pair up along y and z, whatever its blocks and fields. In two
+// dimensions a plane pairs with itself.
 typedef struct {
   ptrdiff_t length, lines, planes;  // of the coarse array
   ptrdiff_t y, z;                   // fine strides
@@ -123,6 +130,7 @@ static inline ptrdiff_t FineRow(Groups g, ptrdiff_t j, ptrdiff_t k) {
   return 2 * (j + k * g.lines * (g.z ? 2 : 1)) * g.y;
 }
 
+// The mean of eight cells, times 2 because a right-hand side includes its cell's width.
 static void Restrict(Groups g, const float fine[], float *restrict coarse) {
   for (ptrdiff_t k = 0; k < g.planes; k++) {
     for (ptrdiff_t j = 0; j < g.lines; j++, coarse += g.length) {
@@ -153,17 +161,17 @@ static void CoarsenMedium(const Level *coarse, const PetscReal absorption[], con
       const ptrdiff_t from = FineRow(g, j, k), to = (j + k * g.lines) * g.length;
 #pragma GCC ivdep
       for (ptrdiff_t i = 0; i < g.length; i++) {
-        PetscReal absorbed = 0, passed = 0, stopped = 0;
+        PetscReal absorption_sum = 0, conductance = 0, weighted = 0;
 #pragma GCC unroll 8
         for (int child = 0; child < 8; child++) {
           const ptrdiff_t c = from + 2 * i + child % 2 + child / 2 % 2 * g.y + child / 4 * g.z;
           const PetscReal share = 1 / (1 + width * extinction[c]);
-          absorbed += absorption[c];
-          passed += share;
-          stopped += share * extinction[c];
+          absorption_sum += absorption[c];
+          conductance += share;
+          weighted += share * extinction[c];
         }
-        coarse->absorption[to + i] = absorbed / 8;
-        coarse->extinction[to + i] = stopped / passed;
+        coarse->absorption[to + i] = absorption_sum / 8;
+        coarse->extinction[to + i] = weighted / conductance;
       }
     }
   }
@@ -171,21 +179,30 @@ static void CoarsenMedium(const Level *coarse, const PetscReal absorption[], con
 
 // ---- Set-up ----
 
-// Optical depths across the box, each with the term beside which it ceases to matter. With `record` they become the
-// ones to compare with.
+static inline BoxDepths DepthsOf(PetscReal box, PetscReal shift, PetscReal absorption, PetscReal extinction) {
+  return (BoxDepths){(float)(box * (shift + absorption)), (float)(box * extinction + 1)};
+}
+
+static PetscReal BoxLength(VetchCycle cycle) {
+  return cycle->levels->grid->spec.upper[0] - cycle->levels->grid->spec.lower[0];
+}
+
+static void RecordMedium(VetchCycle cycle, PetscReal shift, const PetscReal absorption[],
+                         const PetscReal extinction[]) {
+  const PetscReal box = BoxLength(cycle);
+  for (size_t i = 0, cells = CellsOf(cycle->levels); i < cells; i++)
+    cycle->depths[i] = DepthsOf(box, shift, absorption[i], extinction[i]);
+}
+
+// NaN counts as a change.
 static bool MediumHasChanged(VetchCycle cycle, PetscReal shift, const PetscReal absorption[],
-                             const PetscReal extinction[], bool record) {
-  const VetchMeshSpec *spec = &cycle->levels->grid->spec;
-  const PetscReal      box = spec->upper[0] - spec->lower[0];
-  const size_t         cells = CellsOf(cycle->levels);
-  float(*restrict depths)[2] = cycle->depths;
-  int changed = 0;
-  for (size_t i = 0; i < cells; i++) {
-    const float now[2] = {(float)(box * (shift + absorption[i])), (float)(box * extinction[i] + 1)};
-    if (record) depths[i][0] = now[0], depths[i][1] = now[1];
-    else
-      changed |= !(fabsf(now[0] - depths[i][0]) <= (float)STALE * now[0]) |
-                 !(fabsf(now[1] - depths[i][1]) <= (float)STALE * now[1]);
+                             const PetscReal extinction[]) {
+  const PetscReal box = BoxLength(cycle);
+  int             changed = 0;
+  for (size_t i = 0, cells = CellsOf(cycle->levels); i < cells; i++) {
+    const BoxDepths now = DepthsOf(box, shift, absorption[i], extinction[i]), then = cycle->depths[i];
+    changed |= !(fabsf(now.sink - then.sink) <= (float)STALE * now.sink) |
+               !(fabsf(now.drag - then.drag) <= (float)STALE * now.drag);
   }
   return changed;
 }
@@ -196,11 +213,11 @@ PetscErrorCode VetchCycleSetUp(VetchCycle cycle, PetscReal shift, const PetscRea
   bool       stale = new_coefficients || shift != cycle->shift;
 
   PetscFunctionBeginUser;
-  if (!stale) stale = MediumHasChanged(cycle, shift, absorption, extinction, false);
+  if (!stale) stale = MediumHasChanged(cycle, shift, absorption, extinction);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &stale, 1, MPI_C_BOOL, MPI_LOR, cycle->graph.comm));
   if (!stale) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(cycle->levels->dm, "Setting up the multigrid\n"));
-  MediumHasChanged(cycle, shift, absorption, extinction, true);
+  RecordMedium(cycle, shift, absorption, extinction);
   cycle->version = cycle->levels->coefficients->version;
   cycle->shift = shift;
   for (Level *level = cycle->levels; level < cycle->last; level++) {
@@ -221,18 +238,21 @@ float *VetchCycleRightSide(VetchCycle cycle, PetscInt b) {
   return cycle->levels->rhs + VetchFieldOffset(cycle->levels->grid, VETCH_RAD_FIELDS, b, 0);
 }
 
+// The graph's rows are integrals over a cell, in units of a base cell.
 static PetscErrorCode CycleOnGraphs(VetchCycle cycle, PetscReal unit, PetscReal moments[]) {
-  const VetchGrid    *grid = cycle->last->grid;
-  const size_t        n = grid->block_cells;
-  const VetchMoments *solution;
-  VetchMoments       *rhs;
+  const VetchGrid         *grid = cycle->last->grid;
+  const size_t             n = grid->block_cells;
+  const VetchMomentVector *solution;
+  VetchMomentVector       *rhs;
 
   PetscFunctionBeginUser;
   VetchGraphLevelsGetArrays(cycle->multigrid, &rhs, &solution);
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     const PetscReal area = ldexp(1, -grid->blocks[b].level * (grid->spec.dim - 1));
-    const float    *r = cycle->last->rhs + VetchFieldOffset(grid, VETCH_RAD_FIELDS, b, 0);
-    for (size_t i = 0; i < n; i++) rhs[b * n + i] = area * (VetchMoments){r[i], r[n + i], r[2 * n + i], r[3 * n + i]};
+    const float    *energy = cycle->last->rhs + VetchFieldOffset(grid, VETCH_RAD_FIELDS, b, VETCH_RAD_ENERGY);
+    const float    *flux[3] = VETCH_COMPONENTS(energy + n, n);
+    for (size_t i = 0; i < n; i++)
+      rhs[b * n + i] = area * (VetchMomentVector){energy[i], flux[0][i], flux[1][i], flux[2][i]};
   }
   PetscCall(VetchGraphLevelsCycle(cycle->multigrid));
   for (PetscInt b = 0; b < grid->num_blocks; b++) {

@@ -1,5 +1,6 @@
-// One multigrid cycle for the radiation, on the operator of stencil.h. It smooths only on the way up, so no level of
-// blocks computes a defect. Blocks are halved and relaxed row by row as long as that pays, and graphs then take over.
+// The multigrid cycle of the ap flux, on the operator of stencil.h (docs/method/implicit.md, "The linear solve"). It
+// smooths only on the way up, so no level of blocks computes a residual. The finest levels are the mesh's blocks,
+// halved as long as that pays; graph_levels.h then takes over.
 #ifndef VETCH_RADIATION_PC_BLOCK_LEVELS_H
 #define VETCH_RADIATION_PC_BLOCK_LEVELS_H
 
@@ -11,7 +12,7 @@ typedef struct _n_VetchCycle *VetchCycle;
 PETSC_INTERN PetscErrorCode VetchCycleCreate(DM dm, const VetchRadiationModel *model,
                                              const VetchCoefficients *coefficients, VetchCycle *cycle);
 // Collective. Arrays have one field, in 1/cm like the shift; the absorption is the part that the gas keeps. Does
-// nothing if the coefficients is that of the last set-up, and the rest nearly so.
+// nothing if the coefficients are those of the last set-up, and the rest nearly so.
 PETSC_INTERN PetscErrorCode VetchCycleSetUp(VetchCycle cycle, PetscReal shift, const PetscReal absorption[],
                                             const PetscReal extinction[]);
 // Not collective. Where a block's right-hand side goes: its rows times its cell width along x, over a unit.

@@ -1,23 +1,27 @@
 #include "radiation/pc/graph_levels.h"
 
-#define MAX_LEVELS 96
+#define MAX_LEVELS 96   // far more than any mesh needs
 #define DIRECT_NODES 8  // a graph this small is solved by LU
+// Rounding the couplings to single precision disturbs a uniform flux in transparent gas by more than a long step damps
+// it. So the flux rows' diagonal is raised by this share, which is about ten times that rounding.
+#define DIAGONAL_MARGIN 1e-6
+#define TWO_VISITS_RATIO 3  // a level with this many times fewer nodes costs so little that it may be visited twice
 
 typedef struct {
-  const VetchGraph *graph;
-  const VetchMedia *media;
-  VetchGraph        owned;
-  VetchMedia        owned_media;
-  VetchParents      parents;
-  VetchStencil      stencil;
-  VetchMoments     *inverse;  // of each node's pivots: the energy row's after elimination, and the diagonal
-  VetchMoments     *rhs, *solution;
+  const VetchGraph  *graph;
+  const VetchMedia  *media;
+  VetchGraph         owned;
+  VetchMedia         owned_media;
+  VetchParents       parents;
+  VetchStencil       stencil;
+  VetchMomentVector *inverse;  // of each node's pivots: the energy row's after elimination, and the diagonal
+  VetchMomentVector *rhs, *solution;
 } Level;
 
 struct _n_VetchGraphLevels {
   const VetchRadiationModel *model;
   int                        num_levels;
-  bool                       small;  // the first graph is, beside the mesh
+  bool                       small;  // as for VetchGraphLevelsCreate()
   Level                      levels[MAX_LEVELS];
   Mat                        coarsest;  // NULL on ranks that hold none of it
   Vec                        coarsest_rhs, coarsest_solution;
@@ -35,7 +39,7 @@ static PetscErrorCode LevelAllocate(Level *level) {
 
 static PetscErrorCode CreateCoarsest(VetchGraphLevels mg) {
   const Level   *level = &mg->levels[mg->num_levels - 1];
-  const PetscInt size = 4 * level->graph->num_nodes;
+  const PetscInt size = VETCH_RAD_FIELDS * level->graph->num_nodes;
 
   PetscFunctionBeginUser;
   if (!size) PetscFunctionReturn(PETSC_SUCCESS);
@@ -48,7 +52,6 @@ static PetscErrorCode CreateCoarsest(VetchGraphLevels mg) {
 PetscErrorCode VetchGraphLevelsCreate(const VetchMedia *media, const VetchRadiationModel *model, bool small,
                                       VetchGraphLevels *multigrid) {
   PetscFunctionBeginUser;
-
   PetscCall(PetscNew(multigrid));
   VetchGraphLevels mg = *multigrid;
   mg->model = model;
@@ -84,27 +87,27 @@ PetscErrorCode VetchGraphLevelsDestroy(VetchGraphLevels *multigrid) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void VetchGraphLevelsGetArrays(VetchGraphLevels mg, VetchMoments **rhs, const VetchMoments **solution) {
+void VetchGraphLevelsGetArrays(VetchGraphLevels mg, VetchMomentVector **rhs, const VetchMomentVector **solution) {
   *rhs = mg->levels[0].rhs;
   *solution = mg->levels[0].solution;
 }
 
-// Rounding the couplings disturbs a uniform flux in transparent gas by more than a long step holds it, so the flux
-// rows get a little extra weight.
+// Factors each node's own block, by eliminating the flux from the energy row.
 static void InvertNodes(const Level *level) {
   for (PetscInt i = 0; i < level->graph->num_nodes; i++) {
-    VetchSelf *self = &level->stencil.self[i];
-    self->diagonal *= 1 + 1e-6;
-    VetchMoments       inverse = 1 / (self->diagonal + (VetchMoments){1, 0, 0, 0});
-    const VetchMoments fill = self->row * inverse * self->column;
+    VetchNodeBlock *self = &level->stencil.self[i];
+    self->diagonal *= 1 + DIAGONAL_MARGIN;
+    VetchMomentVector       inverse = 1 / (self->diagonal + (VetchMomentVector){1, 0, 0, 0});
+    const VetchMomentVector fill = self->row * inverse * self->column;
     inverse[0] = 1 / (self->column[0] - fill[1] - fill[2] - fill[3]);
     level->inverse[i] = inverse;
   }
 }
 
-static void AddBlock(PetscScalar matrix[], PetscInt size, PetscInt i, PetscInt j, const VetchSelf *block) {
-  PetscScalar *corner = matrix + 4 * (i + j * size);
-  for (int k = 0; k < 4; k++) {
+// Adds to the rows of node i and the columns of node j, in a matrix that is stored by columns.
+static void AddBlock(PetscScalar matrix[], PetscInt size, PetscInt i, PetscInt j, const VetchNodeBlock *block) {
+  PetscScalar *corner = matrix + VETCH_RAD_FIELDS * (i + j * size);
+  for (int k = 0; k < VETCH_RAD_FIELDS; k++) {
     corner[k] += block->column[k];
     corner[k * size] += block->row[k];
     corner[k * size + k] += block->diagonal[k];
@@ -114,7 +117,7 @@ static void AddBlock(PetscScalar matrix[], PetscInt size, PetscInt i, PetscInt j
 static PetscErrorCode FactorCoarsest(VetchGraphLevels mg) {
   const Level      *level = &mg->levels[mg->num_levels - 1];
   const VetchGraph *graph = level->graph;
-  const PetscInt    size = 4 * graph->num_nodes;
+  const PetscInt    size = VETCH_RAD_FIELDS * graph->num_nodes;
   PetscScalar      *matrix;
 
   PetscFunctionBeginUser;
@@ -124,8 +127,8 @@ static PetscErrorCode FactorCoarsest(VetchGraphLevels mg) {
   for (PetscInt i = 0; i < graph->num_nodes; i++) {
     AddBlock(matrix, size, i, i, &level->stencil.self[i]);
     for (PetscInt l = graph->first_link[i]; l < graph->first_link[i + 1]; l++) {
-      VetchSelf block = {0};
-      VetchSelfAdd(&block, graph->links[l].face / 2, level->stencil.coupling[l]);
+      VetchNodeBlock block = {0};
+      VetchNodeBlockAdd(&block, graph->links[l].face / 2, level->stencil.coupling[l]);
       if (graph->links[l].to >= 0) AddBlock(matrix, size, i, graph->links[l].to, &block);
     }
   }
@@ -146,31 +149,31 @@ PetscErrorCode VetchGraphLevelsSetUp(VetchGraphLevels mg, PetscReal shift) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline void Defect(const Level *level, PetscInt i, VetchMoments *defect) {
-  const VetchGraph  *graph = level->graph;
-  const VetchSelf   *self = &level->stencil.self[i];
-  const VetchMoments own = level->solution[i], along = self->row * own;
-  VetchMoments       sum = level->rhs[i] - self->column * own[0] - self->diagonal * own;
+static inline void Residual(const Level *level, PetscInt i, VetchMomentVector *residual) {
+  const VetchGraph       *graph = level->graph;
+  const VetchNodeBlock   *self = &level->stencil.self[i];
+  const VetchMomentVector own = level->solution[i], along = self->row * own;
+  VetchMomentVector       sum = level->rhs[i] - self->column * own[0] - self->diagonal * own;
   sum[0] -= along[1] + along[2] + along[3];
   for (PetscInt l = graph->first_link[i]; l < graph->first_link[i + 1]; l++) {
-    const VetchLink     link = graph->links[l];
-    const VetchMoments *other = &level->solution[link.to < 0 ? i : link.to];
-    const VetchCoupling coupling = level->stencil.coupling[l];
-    VetchMoments        flux = *other;
+    const VetchLink          link = graph->links[l];
+    const VetchMomentVector *other = &level->solution[link.to < 0 ? i : link.to];
+    const VetchCoupling      coupling = level->stencil.coupling[l];
+    VetchMomentVector        flux = *other;
     flux[0] = ((const double *)other)[1 + link.face / 2];
-    sum -= __builtin_convertvector(coupling.on_energy, VetchMoments) * (*other)[0] +
-           __builtin_convertvector(coupling.on_flux, VetchMoments) * flux;
+    sum -= __builtin_convertvector(coupling.on_energy, VetchMomentVector) * (*other)[0] +
+           __builtin_convertvector(coupling.on_flux, VetchMomentVector) * flux;
   }
-  *defect = sum;
+  *residual = sum;
 }
 
 static inline void Relax(const Level *level, PetscInt i) {
-  const VetchSelf *self = &level->stencil.self[i];
-  VetchMoments     defect;
-  Defect(level, i, &defect);
-  const VetchMoments inverse = level->inverse[i], fill = self->row * inverse * defect;
-  const double       energy = (defect[0] - fill[1] - fill[2] - fill[3]) * inverse[0];
-  VetchMoments       change = (defect - self->column * energy) * inverse;
+  const VetchNodeBlock *self = &level->stencil.self[i];
+  VetchMomentVector     residual;
+  Residual(level, i, &residual);
+  const VetchMomentVector inverse = level->inverse[i], fill = self->row * inverse * residual;
+  const double            energy = (residual[0] - fill[1] - fill[2] - fill[3]) * inverse[0];
+  VetchMomentVector       change = (residual - self->column * energy) * inverse;
   change[0] = energy;
   level->solution[i] += change;
 }
@@ -181,7 +184,7 @@ static PetscErrorCode Smooth(const Level *level, int sweeps) {
 
   PetscFunctionBeginUser;
   for (int sweep = 0; sweep < sweeps; sweep++) {
-    PetscCall(VetchGraphShare(level->graph, sizeof(VetchMoments), level->solution));
+    PetscCall(VetchGraphShare(level->graph, sizeof(VetchMomentVector), level->solution));
     for (PetscInt i = 0; i < n; i++) Relax(level, i);
     for (PetscInt i = n - 1; i >= 0; i--) Relax(level, i);
   }
@@ -192,12 +195,12 @@ static PetscErrorCode Restrict(const Level *level, bool from_zero) {
   const Level *coarse = level + 1;
 
   PetscFunctionBeginUser;
-  if (!from_zero) PetscCall(VetchGraphShare(level->graph, sizeof(VetchMoments), level->solution));
+  if (!from_zero) PetscCall(VetchGraphShare(level->graph, sizeof(VetchMomentVector), level->solution));
   PetscCall(PetscArrayzero(coarse->rhs, coarse->graph->num_nodes));
   for (PetscInt i = 0; i < level->graph->num_nodes; i++) {
-    VetchMoments defect = level->rhs[i];
-    if (!from_zero) Defect(level, i, &defect);
-    coarse->rhs[level->parents.node[i]] += defect;
+    VetchMomentVector residual = level->rhs[i];
+    if (!from_zero) Residual(level, i, &residual);
+    coarse->rhs[level->parents.node[i]] += residual;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -209,14 +212,17 @@ static PetscErrorCode Cycle(VetchGraphLevels mg, const Level *level) {
   PetscFunctionBeginUser;
   if (level == &mg->levels[mg->num_levels - 1]) {
     if (mg->coarsest) PetscCall(MatSolve(mg->coarsest, mg->coarsest_rhs, mg->coarsest_solution));
-  } else if (level->parents.node_move) {
-    PetscCall(VetchStarCopy(level->parents.node_move, sizeof(VetchMoments), false, coarse->rhs, level->rhs));
+  } else if (level->parents.node_move) {  // the same graph on fewer ranks
+    PetscCall(VetchStarCopy(level->parents.node_move, sizeof(VetchMomentVector), false, coarse->rhs, level->rhs));
     PetscCall(Cycle(mg, coarse));
-    PetscCall(VetchStarCopy(level->parents.node_move, sizeof(VetchMoments), true, coarse->solution, level->solution));
+    PetscCall(
+        VetchStarCopy(level->parents.node_move, sizeof(VetchMomentVector), true, coarse->solution, level->solution));
   } else {
     PetscCall(PetscArrayzero(level->solution, level->graph->num_nodes));
     const int visits =
-        (level > mg->levels || mg->small) && level->graph->global_nodes > 3 * coarse->graph->global_nodes ? 2 : 1;
+        (level > mg->levels || mg->small) && level->graph->global_nodes > TWO_VISITS_RATIO * coarse->graph->global_nodes
+            ? 2
+            : 1;
     for (int visit = 0; visit < visits; visit++) {
       PetscCall(Restrict(level, visit == 0));
       PetscCall(Cycle(mg, coarse));
@@ -228,8 +234,4 @@ static PetscErrorCode Cycle(VetchGraphLevels mg, const Level *level) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchGraphLevelsCycle(VetchGraphLevels mg) {
-  PetscFunctionBeginUser;
-  PetscCall(Cycle(mg, mg->levels));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+PetscErrorCode VetchGraphLevelsCycle(VetchGraphLevels mg) { return Cycle(mg, mg->levels); }

@@ -13,8 +13,8 @@ PETSC_INTERN PetscErrorCode VetchGraphLevelsCreate(const VetchMedia *media, cons
 // Call when the media have changed. `shift` is as for the stencil.
 PETSC_INTERN PetscErrorCode VetchGraphLevelsSetUp(VetchGraphLevels multigrid, PetscReal shift);
 // Not collective. Where a cycle finds its right-hand side and leaves its solution.
-PETSC_INTERN void VetchGraphLevelsGetArrays(VetchGraphLevels multigrid, VetchMoments **rhs,
-                                            const VetchMoments **solution);
+PETSC_INTERN void VetchGraphLevelsGetArrays(VetchGraphLevels multigrid, VetchMomentVector **rhs,
+                                            const VetchMomentVector **solution);
 // One cycle from a zero guess: a fixed linear map.
 PETSC_INTERN PetscErrorCode VetchGraphLevelsCycle(VetchGraphLevels multigrid);
 PETSC_INTERN PetscErrorCode VetchGraphLevelsDestroy(VetchGraphLevels *multigrid);

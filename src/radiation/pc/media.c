@@ -24,8 +24,8 @@ static void SetNodeMedia(VetchMedia *media, const VetchCoefficients *coefficient
                               VetchCoefficientsView(coefficients, b, 2)};
   const PetscReal     length = VetchGraphUnit(coefficients->grid);
   PetscInt            c = b * coefficients->grid->block_cells;
-  for (int row = 0; row < v->cells[1] * v->cells[2]; row++) {
-    const PetscInt first = row % v->cells[1] * v->stride[1] + row / v->cells[1] * v->stride[2];
+  for (int line = 0; line < v->cells[1] * v->cells[2]; line++) {
+    const PetscInt first = VetchLineStart(v->cells, v->stride, line);
     for (PetscInt i = first; i < first + v->cells[0]; i++, c++) {
       VetchNodeMedium *m = &media->nodes[c];
       for (int axis = 0; axis < 3; axis++) {
@@ -62,7 +62,7 @@ PetscErrorCode VetchMediaSetFromCells(VetchMedia *media, const VetchCoefficients
           .depth =
               (own->extinction * graph->nodes[i].width[axis] + other->extinction * graph->nodes[j].width[axis]) / 2,
           .factor = PetscMax(own->tensor[axis], other->tensor[axis]),
-          .drift = (link.face % 2 ? 0.5F : -0.5F) * (own->drift[axis] + other->drift[axis]),
+          .drift = 0.5F * (float)VetchOutwardSign(link.face) * (own->drift[axis] + other->drift[axis]),
           .escape = link.to < 0 ? EscapeAt(coefficients, i, axis) : 0};
     }
   }

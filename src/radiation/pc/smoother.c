@@ -1,14 +1,16 @@
-// Blocks are relaxed in turn, and a block row by row, there and back, in single precision.
+// Block Gauss-Seidel in single precision. Blocks are relaxed in turn, and each row by row, forward and backward.
 #include "inline.h"
 #include "mesh/aligned.h"
 #include "mesh/box.h"
 #include "radiation/pc/smoother_impl.h"
 #include "radiation/pc/stencil.h"
 
+// The counts are chosen for speed.
 #define ROUNDS 2         // over all blocks
 #define SWEEPS 4         // over one block's rows in each round, while it is in the cache
 #define GROUP_SHEAR 0.5  // the share of the shear dissipation that groups of cells get; stencil.c gives the reason
 
+// The fields of a row of cells: its moments, and then its right-hand side.
 enum { RHS = VETCH_RAD_FIELDS, ROW_FIELDS = RHS + VETCH_RAD_FIELDS };
 
 PetscErrorCode VetchSmootherCreate(DM dm, const VetchRadiationModel *model, const VetchCoefficients *coefficients,
@@ -29,7 +31,7 @@ PetscErrorCode VetchSmootherCreate(DM dm, const VetchRadiationModel *model, cons
   PetscCall(VetchAllocateZeros((size_t)VETCH_RAD_FIELDS * s->shape.size, &s->tile));
   PetscCall(VetchAllocateZeros(s->num_rows * ROW_FIELDS * length, &s->rows));
   PetscCall(VetchAllocateZeros(VETCH_RAD_FIELDS * length, &s->line));
-  PetscCall(VetchSmootherAllocateDrafts(s));
+  PetscCall(VetchSmootherAllocateSetUp(s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -60,16 +62,17 @@ VETCH_INLINE void Receive(VetchInlet in, int axis, int side, float half_scale, c
 
 // One row of cells. With a known length nearly all offsets are constants.
 typedef struct {
-  const float *c, *x;
+  const float *c, *x;  // its coefficients, and its moments
   int          length;
-  ptrdiff_t    c_step[3], x_step[3];
-  float        half_scale[3];
+  ptrdiff_t    c_step[3], x_step[3];  // to the next cell along each axis
+  float        half_scale[3];         // half the cell's width along x, over that along each axis
 } Row;
 
 VETCH_INLINE void ReceiveInRow(const Row *row, int i, int axis, int side, float r[4]) {
-  const ptrdiff_t n = row->length, sign = 2 * side - 1;
+  const ptrdiff_t n = row->length, sign = VetchOutwardSign(side);
   const float    *face = row->c + axis * FACE_FIELDS * n + side * row->c_step[axis] + i,
               *c = row->c + sign * row->c_step[axis] + i, *x = row->x + sign * row->x_step[axis] + i;
+  // What a row's ends receive along x is in their right-hand side already.
   const float present = axis > 0 || i != (side ? row->length - 1 : 0);
   Receive((VetchInlet){face[(side ? FROM_ABOVE : FROM_BELOW) * n],
                        face[PASS * n],
@@ -82,7 +85,7 @@ VETCH_INLINE void ReceiveInRow(const Row *row, int i, int axis, int side, float 
 
 // All of a row's cells are solved at once, each with the old values of the two beside it. The row just solved comes
 // last, so that the rest need not wait for it.
-VETCH_INLINE void RelaxRow(const Row *row, bool solid, bool backward, float *restrict to) {
+VETCH_INLINE void RelaxRow(const Row *row, bool is_3d, bool backward, float *restrict to) {
   const ptrdiff_t n = row->length;
 #pragma GCC ivdep
 #pragma GCC unroll 1
@@ -91,8 +94,8 @@ VETCH_INLINE void RelaxRow(const Row *row, bool solid, bool backward, float *res
     float        r[4] = {rhs[0], rhs[n], rhs[2 * n], rhs[3 * n]};
     ReceiveInRow(row, i, 0, 0, r);
     ReceiveInRow(row, i, 0, 1, r);
-    if (solid) ReceiveInRow(row, i, 2, 0, r);
-    if (solid) ReceiveInRow(row, i, 2, 1, r);
+    if (is_3d) ReceiveInRow(row, i, 2, 0, r);
+    if (is_3d) ReceiveInRow(row, i, 2, 1, r);
     ReceiveInRow(row, i, 1, !backward, r);
     ReceiveInRow(row, i, 1, backward, r);
     const float E = c[PIVOT * n] * (r[0] - c[ROW * n] * r[1] - c[(ROW + 2) * n] * r[3] - c[(ROW + 1) * n] * r[2]);
@@ -106,7 +109,7 @@ VETCH_INLINE float *RowOf(VetchSmoother s, int length, int j, int k) {
   return s->rows + VetchRowNumber(s, j, k) * ROW_FIELDS * length;
 }
 
-VETCH_INLINE void Sweep(VetchSmoother s, PetscInt b, bool solid, int length, bool backward) {
+VETCH_INLINE void Sweep(VetchSmoother s, PetscInt b, bool is_3d, int length, bool backward) {
   const int       *n = s->grid->spec.block, lines = n[1], planes = n[2], direction = backward ? -1 : 1;
   const PetscReal *dx = s->grid->blocks[b].dx;
   const ptrdiff_t  layer = (ptrdiff_t)length * (lines + 2);
@@ -122,7 +125,7 @@ VETCH_INLINE void Sweep(VetchSmoother s, PetscInt b, bool solid, int length, boo
     row.c = VetchRowCoefficients(s, b, first, k);
     for (int j = 0; j < lines; j++, x += direction * row.x_step[1], row.c += direction * row.c_step[1]) {
       row.x = x;
-      RelaxRow(&row, solid, backward, line);
+      RelaxRow(&row, is_3d, backward, line);
       memcpy(x, line, sizeof *x * VETCH_RAD_FIELDS * length);
     }
   }
@@ -137,6 +140,7 @@ VETCH_INLINE void LoadRow(int length, PetscReal per_unit, const PetscReal *restr
   }
 }
 
+// Adds what each row's two ends receive from the ghost cells along x to their right-hand side.
 static void ReceiveAtEnds(VetchSmoother s, PetscInt b, PetscReal per_unit) {
   const int      *n = s->grid->spec.block;
   const ptrdiff_t size = s->shape.size, length = n[0];
@@ -155,11 +159,11 @@ static void ReceiveAtEnds(VetchSmoother s, PetscInt b, PetscReal per_unit) {
   }
 }
 
-VETCH_INLINE void Load(VetchSmoother s, bool solid, int length, PetscReal per_unit, const float rhs[],
+VETCH_INLINE void Load(VetchSmoother s, bool is_3d, int length, PetscReal per_unit, const float rhs[],
                        const PetscReal moments[]) {
   const int      *n = s->grid->spec.block;
   const ptrdiff_t cells = s->grid->block_cells;
-  for (int k = -solid; k < n[2] + solid; k++) {
+  for (int k = -is_3d; k < n[2] + is_3d; k++) {
     for (int j = -1; j <= n[1]; j++) {
       const int outside = (j < 0 || j == n[1]) + (k < 0 || k == n[2]);
       float    *row = RowOf(s, length, j, k);
@@ -191,26 +195,27 @@ VETCH_INLINE void Store(VetchSmoother s, int length, PetscReal unit, PetscReal m
   }
 }
 
-VETCH_INLINE void RelaxRows(VetchSmoother s, PetscInt b, bool solid, int length, PetscReal unit, const float rhs[],
+VETCH_INLINE void RelaxRows(VetchSmoother s, PetscInt b, bool is_3d, int length, PetscReal unit, const float rhs[],
                             PetscReal moments[]) {
-  Load(s, solid, length, 1 / unit, rhs, moments);
+  Load(s, is_3d, length, 1 / unit, rhs, moments);
   ReceiveAtEnds(s, b, 1 / unit);
   for (int sweep = 0; sweep < SWEEPS; sweep += 2) {
-    Sweep(s, b, solid, length, false);
-    Sweep(s, b, solid, length, true);
+    Sweep(s, b, is_3d, length, false);
+    Sweep(s, b, is_3d, length, true);
   }
   Store(s, length, unit, moments);
 }
 
+// The usual lengths of a row get code of their own.
 static void RelaxBlock(VetchSmoother s, PetscInt b, PetscReal unit, const float rhs[], PetscReal moments[]) {
   const int    length = s->grid->spec.block[0];
-  const bool   solid = s->grid->spec.dim == 3;
+  const bool   is_3d = s->grid->spec.dim == 3;
   const size_t own = VetchFieldOffset(s->grid, VETCH_RAD_FIELDS, b, 0);
   VetchHaloGatherGhosts(s->halo, moments, b, s->tile);
-  if (solid && length == 16) RelaxRows(s, b, true, 16, unit, rhs + own, moments + own);
-  else if (solid && length == 8) RelaxRows(s, b, true, 8, unit, rhs + own, moments + own);
-  else if (solid && length == 4) RelaxRows(s, b, true, 4, unit, rhs + own, moments + own);
-  else if (solid) RelaxRows(s, b, true, length, unit, rhs + own, moments + own);
+  if (is_3d && length == 16) RelaxRows(s, b, true, 16, unit, rhs + own, moments + own);
+  else if (is_3d && length == 8) RelaxRows(s, b, true, 8, unit, rhs + own, moments + own);
+  else if (is_3d && length == 4) RelaxRows(s, b, true, 4, unit, rhs + own, moments + own);
+  else if (is_3d) RelaxRows(s, b, true, length, unit, rhs + own, moments + own);
   else if (length == 16) RelaxRows(s, b, false, 16, unit, rhs + own, moments + own);
   else if (length == 8) RelaxRows(s, b, false, 8, unit, rhs + own, moments + own);
   else RelaxRows(s, b, false, length, unit, rhs + own, moments + own);

@@ -1,9 +1,10 @@
-// Written as waves, the ap flux is compact. With the normal outward, a cell sends and receives
+// The smoother's data. Written as waves, the ap flux needs few coefficients. With the normal outward, a cell sends and
+// receives
 //
 //   sent = t (f + P / a) / 2 + (1 - t) max(u, 0) E,   received = t (f' - P' / a) / 2 + (1 - t) min(u, 0) E',
 //
-// where t is the face's transmission and primes mark the neighbour. The energy row loses their sum, and the row of the
-// normal flux P + a (f - sent - received).
+// where t is the face's transmission, a its wave speed and u the drift, and primes mark the neighbour. The energy
+// equation loses their sum, and that of the normal flux loses P + a (f - sent - received).
 //
 // A row of cells is stored with no ghost cells, one field after another, so that each field is whole vectors. Rows of
 // ghost cells surround the block along y and z. What the rows' ends receive along x joins their right-hand side.
@@ -12,10 +13,23 @@
 
 #include "radiation/pc/smoother.h"
 
-// Per axis, for the face below a cell: what the two cells receive per unit of the other's E, and of its flux.
-enum { FROM_BELOW, FROM_ABOVE, PASS, SPEED, SHEAR, FACE_FIELDS };
-// Then for the cell: the tensor's off-diagonal parts, and its own block of VetchSelf, factored.
-enum { SKEW = 3 * FACE_FIELDS, PIVOT = SKEW + 3, COLUMN = PIVOT + 4, ROW = COLUMN + 3, FIELDS = ROW + 3 };
+// The coefficients of a row of cells. First, per axis and for the face below each cell:
+enum {
+  FROM_BELOW,  // what the upper cell receives per unit of the lower one's E
+  FROM_ABOVE,  // the reverse
+  PASS,        // what either receives per unit of the other's normal flux
+  SPEED,
+  SHEAR,  // the dissipation of the flux along the face
+  FACE_FIELDS
+};
+// Then for the cell itself:
+enum {
+  SKEW = 3 * FACE_FIELDS,  // the tensor's three off-diagonal parts
+  PIVOT = SKEW + 3,        // its own VetchNodeBlock, factored: the inverses of the four pivots,
+  COLUMN = PIVOT + 4,      // the flux equations' weights for E,
+  ROW = COLUMN + 3,        // and the energy equation's weights for the flux, over their pivots
+  FIELDS = ROW + 3
+};
 
 // What a cell needs to know of one face and of the cell across it.
 typedef struct {
@@ -27,13 +41,13 @@ struct _n_VetchSmoother {
   const VetchRadiationModel *model;
   const VetchCoefficients   *coefficients;
   const VetchGrid           *grid;
-  PetscReal                  shear_share;
+  PetscReal                  shear_share;  // of the dissipation that the flux has on the mesh
 
   VetchTileShape shape;  // with one layer of ghost cells
   VetchHalo      halo, extinction_halo;
   size_t         num_rows;  // of a block, with its ghost rows
-  float         *weights;
-  VetchInlet (*ends)[2];  // for each block's own rows
+  float         *weights;   // the coefficients of all rows
+  VetchInlet (*ends)[2];    // for each block's own rows
 
   // For one block
   PetscReal *tile;
@@ -59,6 +73,6 @@ static inline float *VetchRowCoefficients(VetchSmoother s, PetscInt block, int j
 static inline int VetchSkewField(int axis, int after) { return SKEW + VetchTensorIndex(axis, (axis + after) % 3) - 3; }
 
 // smoother_setup.c
-PETSC_INTERN PetscErrorCode VetchSmootherAllocateDrafts(VetchSmoother smoother);
+PETSC_INTERN PetscErrorCode VetchSmootherAllocateSetUp(VetchSmoother smoother);
 
 #endif

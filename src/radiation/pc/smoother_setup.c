@@ -1,4 +1,4 @@
-// The smoother's coefficients. A block's faces are drafted in a tile, and then dealt out to its rows.
+// Sets the smoother's coefficients. A block's faces are first computed in a tile, and then copied to its rows.
 #include "inline.h"
 #include "mesh/aligned.h"
 #include "physics/flux.h"
@@ -9,34 +9,36 @@
 enum { OWN_ENERGY, OWN_COLUMN, OWN_ROW = OWN_COLUMN + 3, OWN_DIAGONAL = OWN_ROW + 3, OWN_FIELDS = OWN_DIAGONAL + 3 };
 
 // The faces' tile also holds the skew, and the edge's what the box's edge adds to the cells' own blocks.
-PetscErrorCode VetchSmootherAllocateDrafts(VetchSmoother s) {
+PetscErrorCode VetchSmootherAllocateSetUp(VetchSmoother s) {
   PetscFunctionBeginUser;
   PetscCall(VetchAllocateZeros((size_t)PIVOT * s->shape.size, &s->faces));
   PetscCall(VetchAllocateZeros((size_t)OWN_FIELDS * s->shape.size, &s->edge));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static float     *Draft(VetchSmoother s, int field) { return s->faces + field * s->shape.size + s->shape.first; }
+static float     *FaceTile(VetchSmoother s, int field) { return s->faces + field * s->shape.size + s->shape.first; }
 static PetscReal *Extinction(VetchSmoother s) { return s->tile + s->shape.first; }
 
 // Fills an axis's faces. The extinction's tile has been scaled so that its ghost cells count as of the block's width.
 static void SetFaces(VetchSmoother s, PetscInt b, const VetchAxisView *v) {
   const int       axis = v->axis, *n = v->cells;
-  const ptrdiff_t size = s->shape.size, step = s->shape.stride[axis], wide_step = v->stride[axis],
+  const ptrdiff_t size = s->shape.size, step = s->shape.stride[axis], coefficient_step = v->stride[axis],
                   length = n[0] + (axis == 0);
   const PetscReal scale = s->grid->blocks[b].dx[0] / v->width, half = v->width / 2, shear = s->shear_share * scale / 2;
   for (int k = 0; k < n[2] + (axis == 2); k++) {
     for (int j = 0; j < n[1] + (axis == 1); j++) {
-      const PetscInt   wide = VetchTileIndex(v->stride, 0, j, k), first = VetchTileIndex(s->shape.stride, 0, j, k);
-      const float     *T = v->tensor[0] + wide, *u = v->drift + wide;
+      const PetscInt coefficient = VetchTileIndex(v->stride, 0, j, k), first = VetchTileIndex(s->shape.stride, 0, j, k);
+      const float   *T = v->tensor[0] + coefficient, *u = v->drift + coefficient;
       const PetscReal *sigma = Extinction(s) + first;
-      float           *c = Draft(s, axis * FACE_FIELDS) + first;
+      float           *c = FaceTile(s, axis * FACE_FIELDS) + first;
 #pragma GCC ivdep
       for (ptrdiff_t i = 0; i < length; i++) {
-        const VetchFaceMedium m = VetchFaceMediumOf(T[i - wide_step], T[i], sigma[i - step] * half, sigma[i] * half);
-        const PetscReal       t = VetchTransmission(m.speed, m.depth_left + m.depth_right),
-                        carried = (1 - t) * (u[i - wide_step] + u[i]) / 2;
-        c[FROM_BELOW * size + i] = (float)(scale * (t / (2 * m.speed) * T[i - wide_step] + VetchMax(carried, 0)));
+        const VetchFaceMedium m =
+            VetchFaceMediumOf(T[i - coefficient_step], T[i], sigma[i - step] * half, sigma[i] * half);
+        const PetscReal t = VetchTransmission(m.speed, m.depth_left + m.depth_right),
+                        carried = (1 - t) * (u[i - coefficient_step] + u[i]) / 2;
+        c[FROM_BELOW * size + i] =
+            (float)(scale * (t / (2 * m.speed) * T[i - coefficient_step] + VetchMax(carried, 0)));
         c[FROM_ABOVE * size + i] = (float)(scale * (t / (2 * m.speed) * T[i] - VetchMin(carried, 0)));
         c[PASS * size + i] = (float)(scale * t / 2);
         c[SPEED * size + i] = (float)m.speed;
@@ -46,21 +48,17 @@ static void SetFaces(VetchSmoother s, PetscInt b, const VetchAxisView *v) {
   }
 }
 
-static PetscInt IndexOf(VetchSmoother s, const int cell[3]) {
-  return VetchTileIndex(s->shape.stride, cell[0], cell[1], cell[2]);
-}
-
 static void ScaleGhostExtinction(VetchSmoother s, const VetchAxisView *v, int side, PetscReal width) {
-  VETCH_FOR_LAYER(at, v, VetchLayerInside(v, side, -1)) Extinction(s)[IndexOf(s, at.cell)] *= width;
+  VETCH_FOR_LAYER(at, v, VetchLayerInside(v, side, -1)) Extinction(s)[VetchIndexOf(s->shape.stride, at.cell)] *= width;
 }
 
 // At the box's edge, puts the boundary's weights in place of the face's, and cuts the link to the ghost cell.
 static void SetEdge(VetchSmoother s, PetscInt b, const VetchAxisView *v, int side) {
-  const int      axis = v->axis, sign = 2 * side - 1;
+  const int      axis = v->axis, sign = VetchOutwardSign(side);
   const PetscInt size = s->shape.size, step = s->shape.stride[axis];
   const float    scale = (float)(s->grid->blocks[b].dx[0] / v->width);
   VETCH_FOR_LAYER(at, v, VetchLayerInside(v, side, 0)) {
-    const PetscInt        i = IndexOf(s, at.cell);
+    const PetscInt        i = VetchIndexOf(s->shape.stride, at.cell);
     const float           T[3] = {v->tensor[0][at.index], v->tensor[1][at.index], v->tensor[2][at.index]};
     const VetchLinkMedium medium = {(float)(Extinction(s)[i] * v->width), T[0], (float)sign * v->drift[at.index],
                                     (float)v->escape[VetchPlainIndex(v, at.cell)]};
@@ -73,9 +71,9 @@ static void SetEdge(VetchSmoother s, PetscInt b, const VetchAxisView *v, int sid
       const int along = (axis + k) % 3;
       own[(OWN_COLUMN + along) * size] += w.on_energy[1 + along] - (float)sign * scale * T[k] * (k ? 0.5F : 1);
       own[(OWN_DIAGONAL + along) * size] += w.on_flux[1 + along];
-      if (k) Draft(s, VetchSkewField(axis, k))[i + sign * step] = 0;
+      if (k) FaceTile(s, VetchSkewField(axis, k))[i + sign * step] = 0;
     }
-    for (int f = 0; f < FACE_FIELDS; f++) Draft(s, axis * FACE_FIELDS + f)[i + side * step] = 0;
+    for (int f = 0; f < FACE_FIELDS; f++) FaceTile(s, axis * FACE_FIELDS + f)[i + side * step] = 0;
   }
 }
 
@@ -94,12 +92,13 @@ static bool SetAxis(VetchSmoother s, PetscInt b, int axis) {
   return kind[0] == VETCH_FACE_BOUNDARY || kind[1] == VETCH_FACE_BOUNDARY;
 }
 
+// Copies the tensor's part between this axis and the next, with one layer of ghost cells.
 static void CopySkew(VetchSmoother s, PetscInt b, int axis) {
   const VetchAxisView v = VetchCoefficientsView(s->coefficients, b, axis);
   const int           pad = s->grid->spec.dim == 3;
   for (int k = -pad; k < v.cells[2] + pad; k++) {
     for (int j = -1; j <= v.cells[1]; j++)
-      memcpy(Draft(s, VetchSkewField(axis, 1)) + VetchTileIndex(s->shape.stride, -1, j, k),
+      memcpy(FaceTile(s, VetchSkewField(axis, 1)) + VetchTileIndex(s->shape.stride, -1, j, k),
              v.tensor[1] + VetchTileIndex(v.stride, -1, j, k), (v.cells[0] + 2) * sizeof(float));
   }
 }
@@ -120,11 +119,11 @@ VETCH_INLINE void AddSent(const float face[], ptrdiff_t size, int axis, int side
 // Adds storage, absorption and, in two dimensions, the drag along z; then eliminates the flux from the energy row.
 static void FactorRow(VetchSmoother s, PetscInt b, PetscInt first, PetscReal shift, const PetscReal absorption[],
                       float c[]) {
-  const PetscReal *dx = s->grid->blocks[b].dx, length = dx[0], flat = s->grid->spec.dim == 2,
+  const PetscReal *dx = s->grid->blocks[b].dx, length = dx[0], is_2d = s->grid->spec.dim == 2,
                   *sigma = Extinction(s) + first;
   const ptrdiff_t size = s->shape.size, n = s->grid->spec.block[0],
                   step[3] = {1, s->shape.stride[1], s->grid->spec.dim == 3 ? s->shape.stride[2] : 0};
-  const float *faces = Draft(s, 0) + first, *edge = s->edge + s->shape.first + first,
+  const float *faces = FaceTile(s, 0) + first, *edge = s->edge + s->shape.first + first,
               scale[3] = {1, (float)(dx[0] / dx[1]), (float)(dx[0] / dx[2])};
 #pragma GCC ivdep
   for (ptrdiff_t i = 0; i < n; i++) {
@@ -138,7 +137,7 @@ static void FactorRow(VetchSmoother s, PetscInt b, PetscInt first, PetscReal shi
     float pivot = own[OWN_ENERGY] + (float)(length * (shift + absorption[i]));
 #pragma GCC unroll 3
     for (int k = 0; k < 3; k++) {
-      const float inverse = 1 / (own[OWN_DIAGONAL + k] + (float)(length * (shift + (k == 2 ? flat * sigma[i] : 0))));
+      const float inverse = 1 / (own[OWN_DIAGONAL + k] + (float)(length * (shift + (k == 2 ? is_2d * sigma[i] : 0))));
       pivot -= own[OWN_ROW + k] * inverse * own[OWN_COLUMN + k];
       c[(PIVOT + 1 + k) * n + i] = inverse;
       c[(ROW + k) * n + i] = own[OWN_ROW + k] * inverse;
@@ -150,24 +149,24 @@ static void FactorRow(VetchSmoother s, PetscInt b, PetscInt first, PetscReal shi
 
 static VetchInlet InletAtEnd(VetchSmoother s, PetscInt first, int side) {
   const PetscInt face = first + side * s->grid->spec.block[0], ghost = face + side - 1;
-  return (VetchInlet){Draft(s, side ? FROM_ABOVE : FROM_BELOW)[face],
-                      Draft(s, PASS)[face],
-                      Draft(s, SPEED)[face],
-                      Draft(s, SHEAR)[face],
-                      {Draft(s, VetchSkewField(0, 1))[ghost], Draft(s, VetchSkewField(0, 2))[ghost]}};
+  return (VetchInlet){FaceTile(s, side ? FROM_ABOVE : FROM_BELOW)[face],
+                      FaceTile(s, PASS)[face],
+                      FaceTile(s, SPEED)[face],
+                      FaceTile(s, SHEAR)[face],
+                      {FaceTile(s, VetchSkewField(0, 1))[ghost], FaceTile(s, VetchSkewField(0, 2))[ghost]}};
 }
 
 static void CopyFaces(VetchSmoother s, PetscInt first, float *restrict c) {
   const ptrdiff_t n = s->grid->spec.block[0], size = s->shape.size;
-  const float    *draft = Draft(s, 0) + first;
+  const float    *tile = FaceTile(s, 0) + first;
 #pragma GCC ivdep
   for (ptrdiff_t i = 0; i < n; i++) {
 #pragma GCC unroll 18
-    for (int f = 0; f < PIVOT; f++) c[f * n + i] = draft[f * size + i];
+    for (int f = 0; f < PIVOT; f++) c[f * n + i] = tile[f * size + i];
   }
 }
 
-static void DealOut(VetchSmoother s, PetscInt b, PetscReal shift, const PetscReal absorption[]) {
+static void FillRows(VetchSmoother s, PetscInt b, PetscReal shift, const PetscReal absorption[]) {
   const int *n = s->grid->spec.block, pad = s->grid->spec.dim == 3;
   VetchInlet(*end)[2] = s->ends + (size_t)b * n[1] * n[2];
   for (int k = -pad; k < n[2] + pad; k++) {
@@ -193,7 +192,7 @@ PetscErrorCode VetchSmootherSetUp(VetchSmoother s, PetscReal shift, const PetscR
     VetchHaloGather(s->extinction_halo, extinction, b, s->tile);
     for (int axis = 0; axis < 3; axis++) CopySkew(s, b, axis);
     for (int axis = 0; axis < s->grid->spec.dim; axis++) at_edge |= SetAxis(s, b, axis);
-    DealOut(s, b, shift, absorption + VetchFieldOffset(s->grid, 1, b, 0));
+    FillRows(s, b, shift, absorption + VetchFieldOffset(s->grid, 1, b, 0));
     if (at_edge) PetscCall(PetscArrayzero(s->edge, (size_t)OWN_FIELDS * s->shape.size));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -7,34 +7,34 @@
 #include "radiation/pc/media.h"
 
 // E and F / c, which the compiler keeps in one vector register.
-typedef double VetchMoments __attribute__((vector_size(32), aligned(8)));
-typedef float  VetchWeights __attribute__((vector_size(16), aligned(4)));
+typedef double VetchMomentVector __attribute__((vector_size(32), aligned(8)));
+typedef float  VetchWeightVector __attribute__((vector_size(16), aligned(4)));
 
 // How a node's four rows depend on the node across one link. The energy row sees the flux along the link, and each
 // other row sees its own component.
 typedef struct {
-  VetchWeights on_energy, on_flux;
+  VetchWeightVector on_energy, on_flux;
 } VetchCoupling;
 
 // How they depend on the node itself. Double precision keeps the operator conservative when the step is so long that
 // storage is below single precision's rounding of the transport.
 typedef struct {
-  VetchMoments column;    // every row's weight for the energy
-  VetchMoments row;       // the energy row's weights for the flux; the first is 0
-  VetchMoments diagonal;  // the other rows' weights for their own components; the first is 0
-} VetchSelf;
+  VetchMomentVector column;    // every row's weight for the energy
+  VetchMomentVector row;       // the energy row's weights for the flux; the first is 0
+  VetchMomentVector diagonal;  // the other rows' weights for their own components; the first is 0
+} VetchNodeBlock;
 
 typedef struct {
-  VetchSelf     *self;
-  VetchCoupling *coupling;  // zero where a link has no other node
+  VetchNodeBlock *self;
+  VetchCoupling  *coupling;  // zero where a link has no other node
 } VetchStencil;
 
 // Adds the weights of a link along this axis.
-static inline void VetchSelfAdd(VetchSelf *self, int axis, VetchCoupling weights) {
-  VetchMoments on_flux = __builtin_convertvector(weights.on_flux, VetchMoments), row = {0};
+static inline void VetchNodeBlockAdd(VetchNodeBlock *self, int axis, VetchCoupling weights) {
+  VetchMomentVector on_flux = __builtin_convertvector(weights.on_flux, VetchMomentVector), row = {0};
   row[1 + axis] = on_flux[0];
   on_flux[0] = 0;
-  self->column += __builtin_convertvector(weights.on_energy, VetchMoments);
+  self->column += __builtin_convertvector(weights.on_energy, VetchMomentVector);
   self->row += row;
   self->diagonal += on_flux;
 }

@@ -1,17 +1,20 @@
-// The operator of stencil.h as a sparse matrix with the residual's rows and unknowns, for PETSc's preconditioners.
-#include "radiation/system/system.h"
+// The first-order operator of pc/stencil.h as a sparse matrix with the residual's rows and unknowns, for PETSc's
+// preconditioners on the ap and hlle fluxes.
+#include "radiation/pc/stencil.h"
+#include "radiation/solver/solver.h"
+#include "radiation/system/cells.h"
 
 enum { GAS_ROW = VETCH_RAD_FIELDS };
-#define MAX_ROW (VETCH_RAD_FIELDS + 2 * 24)  // a cell has at most 24 neighbours
+// A cell has at most four finer neighbours on each of six faces, and a row has two entries for each.
+#define MAX_ROW (VETCH_RAD_FIELDS + 2 * 24)
 
-PetscErrorCode VetchSystemCreateMatrix(VetchSystem *sys, Mat *matrix) {
-  const VetchGraph *graph = &sys->cell_graph;
-  const PetscInt    rows = VETCH_MAX_UNKNOWNS * sys->num_cells;
-  PetscInt         *own, *other;
+PetscErrorCode VetchMatrixCreate(const VetchSystem *sys, VetchGraph *graph, Mat *matrix) {
+  const PetscInt rows = VETCH_MAX_UNKNOWNS * sys->num_cells;
+  PetscInt      *own, *other;
 
   PetscFunctionBeginUser;
-  PetscCall(VetchGraphClear(&sys->cell_graph));
-  PetscCall(VetchGraphOfCells(sys->dm, sys->coefficients.periodic, false, &sys->cell_graph));
+
+  PetscCall(VetchGraphOfCells(sys->dm, sys->periodic, false, graph));
   PetscCall(PetscCalloc2(rows, &own, rows, &other));
   for (PetscInt row = 0; row < rows; row++) {
     const PetscInt i = row / VETCH_MAX_UNKNOWNS;
@@ -31,15 +34,16 @@ PetscErrorCode VetchSystemCreateMatrix(VetchSystem *sys, Mat *matrix) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// A cell's own block is stored whole, so that an incomplete factorisation inverts it exactly.
-static PetscErrorCode SetRadiationRow(const VetchSystem *sys, VetchStencil stencil, const PetscInt first[], PetscInt i,
-                                      int f, Mat matrix) {
-  const VetchGraph *graph = &sys->cell_graph;
-  const VetchSelf  *self = &stencil.self[i];
-  const PetscInt    n = sys->grid->block_cells, row = first[i] + f;
-  const PetscReal   weight = VetchCells(sys, i / n, VetchWeightOf(f, VETCH_RAD_FIELDS))[i % n];
-  PetscInt          columns[MAX_ROW], count = 0;
-  PetscReal         values[MAX_ROW];
+// Row f of cell i; `first` holds each cell's first global index. A cell's own block is stored whole, so that an
+// incomplete factorisation inverts it exactly.
+static PetscErrorCode SetRadiationRow(const VetchSystem *sys, const VetchGraph *graph, VetchStencil stencil,
+                                      const PetscInt first[], PetscInt i, int f, Mat matrix) {
+  const VetchNodeBlock *self = &stencil.self[i];
+  const PetscInt        n = sys->grid->block_cells, row = first[i] + f;
+  const VetchRowArrays  weights = VetchCellsOf(sys, i / n).weight;
+  const PetscReal       weight = VetchRowNumbered(VETCH_RAD_FIELDS, &weights, f)[i % n];
+  PetscInt              columns[MAX_ROW], count = 0;
+  PetscReal             values[MAX_ROW];
 
   PetscFunctionBeginUser;
   for (int k = 0; k < VETCH_RAD_FIELDS; k++, count++) {
@@ -62,21 +66,20 @@ static PetscErrorCode SetRadiationRow(const VetchSystem *sys, VetchStencil stenc
 
 static PetscErrorCode SetGasRow(const VetchSystem *sys, const PetscInt first[], PetscInt i, Mat matrix) {
   const PetscInt   n = sys->grid->block_cells, row = first[i] + GAS_ROW, columns[2] = {first[i], row};
-  const PetscReal *cell = VetchCells(sys, i / n, 0) + i % n, weight = cell[VETCH_CELL_GAS_WEIGHT * n];
-  const PetscReal  values[2] = {-weight * sys->unit * sys->point.absorption[i],
-                                weight * sys->gas_unit * VetchResponseAt(cell, n, 0).diagonal};
+  const VetchCells c = VetchCellsOf(sys, i / n);
+  const PetscReal  weight = c.weight.gas[i % n];
+  const PetscReal  values[2] = {-weight * sys->unit * c.absorption[i % n],
+                                weight * sys->gas_unit * VetchResponseAt(&c, i % n).diagonal};
 
   PetscFunctionBeginUser;
   PetscCall(MatSetValues(matrix, 1, &row, 2, columns, values, INSERT_VALUES));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchSystemAssemble(VetchSystem *sys, Mat matrix) {
-  const VetchGraph *graph = &sys->cell_graph;
-  VetchMedia        media;
-  VetchStencil      stencil;
-  PetscInt         *first, start;
-  const PetscReal  *absorption = NULL;
+PetscErrorCode VetchMatrixAssemble(const VetchSystem *sys, const VetchGraph *graph, Mat matrix) {
+  VetchMedia   media;
+  VetchStencil stencil;
+  PetscInt    *first, start;
 
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc3(graph->num_nodes, &stencil.self, VetchGraphLinks(graph), &stencil.coupling,
@@ -84,13 +87,12 @@ PetscErrorCode VetchSystemAssemble(VetchSystem *sys, Mat matrix) {
   PetscCall(MatGetOwnershipRange(matrix, &start, NULL));
   for (PetscInt i = 0; i < graph->num_nodes; i++) first[i] = start + VETCH_MAX_UNKNOWNS * i;
   PetscCall(VetchGraphShare(graph, sizeof(PetscInt), first));
-  PetscCall(VetchSystemKeptAbsorption(sys, &absorption));
   PetscCall(VetchMediaAllocate(graph, &media));
-  PetscCall(VetchMediaSetFromCells(&media, &sys->coefficients, absorption, sys->point.extinction));
+  PetscCall(VetchMediaSetFromCells(&media, &sys->coefficients, VetchKeptAbsorption(sys), sys->point.extinction));
   VetchStencilFill(&media, sys->model, sys->shift / sys->mean_stretch * VetchGraphUnit(sys->grid), stencil);
   PetscCall(VetchMediaClear(&media));
   for (PetscInt i = 0; i < graph->num_nodes; i++) {
-    for (int f = 0; f < VETCH_RAD_FIELDS; f++) PetscCall(SetRadiationRow(sys, stencil, first, i, f, matrix));
+    for (int f = 0; f < VETCH_RAD_FIELDS; f++) PetscCall(SetRadiationRow(sys, graph, stencil, first, i, f, matrix));
     PetscCall(SetGasRow(sys, first, i, matrix));
   }
   PetscCall(PetscFree3(stencil.self, stencil.coupling, first));

@@ -1,5 +1,5 @@
-// The time integrators. The ledger and the force on the gas are sums over the stages, and TS does not give out its
-// tables, so they stand here. A scheme with an explicit stage would not do: the residual's rows are weighted.
+// The Butcher tables of the time integrators. The ledger and the force on the gas are sums over the stages, and TS does
+// not give out its tables. A scheme with an explicit stage would not do: the residual's rows are weighted.
 #include "radiation/solver/solver.h"
 
 #define GAMMA 0.29289321881345247560  // 1 - sqrt(1/2)
@@ -11,25 +11,10 @@ static const VetchScheme schemes[] = {
     {TSARKIMEXL2, 2, GAMMA, 1 - 2 * GAMMA, {0.5, 0.5}},
 };
 
-static bool registered;
-
-static PetscErrorCode Unregister(void) {
-  registered = false;
-  return PETSC_SUCCESS;
-}
-
+// TSARKIMEX wants an explicit table too, though no term uses it.
 PetscErrorCode VetchSchemeRegister(void) {
   const PetscReal implicit[] = {GAMMA, 0, 1 - GAMMA, GAMMA}, unused[] = {0, 0, 1, 0};
-
-  PetscFunctionBeginUser;
-  if (!registered) {
-    PetscCall(TSARKIMEXRegister(SDIRK, 2, 2, implicit, NULL, NULL, unused, NULL, NULL, NULL, NULL, 0, NULL, NULL));
-    PetscCall(TSRegister(VETCH_TS_TYPE, VetchStepperConstruct));
-    PetscCall(PCRegister(VETCH_PC_TYPE, VetchPCConstruct));
-    PetscCall(PetscRegisterFinalize(Unregister));
-    registered = true;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return TSARKIMEXRegister(SDIRK, 2, 2, implicit, NULL, NULL, unused, NULL, NULL, NULL, NULL, 0, NULL, NULL);
 }
 
 PetscErrorCode VetchSchemePrepareOptions(TS ts) {

@@ -1,216 +1,101 @@
-// The Jacobian acts in double precision on just the directions that are stored, so only the basis's rounding limits a
-// solve. Beyond that limit the method restarts from the true residual or, if that gains little, hands over to PETSc.
+// The Jacobian acts in double precision on exactly the directions that are stored, so only the basis's rounding limits
+// a solve. Beyond that limit the method restarts from the true residual or, if that gains little, hands over to PETSc.
 #include "radiation/solver/fgmres.h"
 
 #include <petsc/private/kspimpl.h>
 
-#define DEFAULT_RESTART 30
-#define NOISE 2e-7  // that rounding leaves in the residual, per unit of the terms that cancel in it
-#define GAIN 100    // that a basis must make before its rounding shows, for another to be worth building
-#define RUN 1024    // entries that are summed in single precision, and stay in the cache meanwhile
+#include "radiation/solver/basis.h"
+#include "radiation/system/equations.h"
+#include "radiation/system/unknowns.h"
 
-// The basis is orthogonal but not normalised.
-typedef struct {
-  float     *rows;      // this vector of the basis
-  float     *moments;   // of the preconditioner's answer to it; NULL for the balanced flux
-  PetscReal *overlaps;  // with the vectors before it, and then with itself
-  PetscReal *triangle;  // its column of the Hessenberg matrix, rotated
-  PetscReal  cosine, sine, rhs;
-  PetscReal  size, weight;  // of the Jacobian's action on that answer; of the answer in the solution
-} Direction;
+#define DEFAULT_RESTART 30  // as in PETSc's GMRES
+// If a basis lowers the residual by less than this factor before its rounding shows, no other is built. Chosen.
+#define LEAST_GAIN 100
 
 typedef struct {
-  VetchSystem  *system;
-  PetscInt      restart, capacity, count;  // of directions: the most to use, those with room, those in use
-  Direction    *directions;
-  PetscReal    *sums;
-  KSP           precise;  // while it finishes a solve
-  bool          stalled;  // the last solve ended because rounding kept its residual from falling
-  PetscLogEvent event;
+  VetchPreconditioner *preconditioner;
+  VetchSystem         *system;  // the preconditioner's
+  VetchBasis           basis;
+  PetscInt             restart;
+  KSP                  precise;  // PETSc's FGMRES, while it finishes a solve
+  bool                 stalled;  // the last solve ended because rounding kept its residual from falling
 } Krylov;
 
-static size_t Length(const Krylov *k) { return (size_t)k->system->num_unknowns * k->system->num_cells; }
+// ---- Between vectors and the basis ----
 
-static PetscErrorCode Reset(KSP ksp) {
-  Krylov *k = ksp->data;
+VETCH_INLINE void RoundBlock(int num_moments, PetscInt n, PetscReal factor, const PetscReal *restrict cell,
+                             float *restrict rows) {
+  for (PetscInt i = 0; i < n; i++, cell += num_moments + 1) {
+#pragma GCC unroll 5
+    for (int f = 0; f <= num_moments; f++) rows[f * n + i] = (float)(factor * cell[f]);
+  }
+}
+
+// A vector of the basis holds each block's rows as one field after another.
+static PetscErrorCode Round(const VetchSystem *sys, Vec residual, PetscReal factor, float rows[]) {
+  const PetscReal *r;
 
   PetscFunctionBeginUser;
-  for (PetscInt j = 0; j < k->capacity; j++) {
-    PetscCall(VetchFree(k->directions[j].rows));
-    PetscCall(VetchFree(k->directions[j].moments));
-    PetscCall(PetscFree2(k->directions[j].overlaps, k->directions[j].triangle));
+  PetscCall(VecGetArrayRead(residual, &r));
+  for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
+    const size_t first = VetchFieldOffset(sys->grid, sys->num_unknowns, b, 0);
+    VETCH_BY_MOMENTS(sys, RoundBlock, sys->grid->block_cells, factor, r + first, rows + first);
   }
-  PetscCall(PetscFree(k->directions));
-  PetscCall(PetscFree(k->sums));
-  k->capacity = k->count = 0;
+  PetscCall(VecRestoreArrayRead(residual, &r));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-// Memory is taken as the directions are needed.
-static PetscErrorCode Reserve(Krylov *k, PetscInt count) {
-  PetscFunctionBeginUser;
-  if (count <= k->capacity) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscRealloc(count * sizeof *k->directions, &k->directions));
-  PetscCall(PetscRealloc(2 * (size_t)count * sizeof *k->sums, &k->sums));
-  while (k->capacity < count) {
-    Direction *d = &k->directions[k->capacity++];
-    *d = (Direction){0};
-    PetscCall(VetchAllocate(Length(k), &d->rows));
-    if (!k->system->balanced) PetscCall(VetchAllocate((size_t)VETCH_RAD_FIELDS * k->system->num_cells, &d->moments));
-    PetscCall(PetscMalloc2(k->capacity, &d->overlaps, k->capacity, &d->triangle));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-// ---- The basis ----
-
-// Adds a.b and a.c to two sums.
-static inline void AddProducts(size_t n, const float a[], const float b[], const float c[], PetscReal sums[2]) {
-  float ab = 0, ac = 0;
-#pragma omp simd reduction(+ : ab, ac) simdlen(64)
-  for (size_t i = 0; i < n; i++) {
-    ab += a[i] * b[i];
-    ac += a[i] * c[i];
-  }
-  sums[0] += ab;
-  sums[1] += ac;
-}
-
-// Sums 2i and 2i + 1 become the products of vector i with vectors j and j - 1, for i up to j.
-static PetscErrorCode Project(const Krylov *k, PetscInt j) {
-  const Direction *d = k->directions;
-
-  PetscFunctionBeginUser;
-  PetscCall(PetscArrayzero(k->sums, 2 * (j + 1)));
-  for (size_t at = 0; at < Length(k); at += RUN) {
-    for (PetscInt i = 0; i <= j; i++) {
-      AddProducts(PetscMin(RUN, Length(k) - at), d[i].rows + at, d[j].rows + at, d[j - 1].rows + at, k->sums + 2 * i);
-    }
-  }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, k->sums, 2 * (j + 1), MPIU_REAL, MPI_SUM, k->system->grid->comm));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-// Takes the given multiples of the vectors before it from vector j, scales it, and finds its square.
-static PetscErrorCode Subtract(const Krylov *k, PetscInt j, const PetscReal multiples[], float scale) {
-  const Direction *d = k->directions;
-  PetscReal        square[2] = {0};
-
-  PetscFunctionBeginUser;
-  for (size_t at = 0; at < Length(k); at += RUN) {
-    const size_t n = PetscMin(RUN, Length(k) - at);
-    float *restrict own = d[j].rows + at;
-    for (PetscInt i = 0; i < j; i++) {
-      const float *other = d[i].rows + at, multiple = (float)multiples[i], last = i == j - 1 ? scale : 1;
-      for (size_t m = 0; m < n; m++) own[m] = last * (own[m] - multiple * other[m]);
-    }
-    AddProducts(n, own, own, own, square);
-  }
-  PetscCallMPI(MPI_Allreduce(square, &d[j].overlaps[j], 1, MPIU_REAL, MPI_SUM, k->system->grid->comm));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-// Modified Gram-Schmidt in two passes, from the overlaps that rounding has left in the basis (Swirydowicz et al. 2021).
-// Fills the Hessenberg matrix's column for the normalised basis, and gives the entry below its diagonal.
-static PetscErrorCode Orthogonalize(const Krylov *k, PetscReal *below) {
-  const PetscInt j = k->count;
-  Direction     *d = k->directions;
-  PetscReal     *column = d[j].triangle;
-
-  PetscFunctionBeginUser;
-  PetscCall(PetscLogEventBegin(k->event, 0, 0, 0, 0));
-  PetscCall(Project(k, j + 1));
-  for (PetscInt i = 0; i <= j; i++) {
-    if (i < j) d[j].overlaps[i] = k->sums[2 * i + 1];
-    PetscReal product = k->sums[2 * i];
-    for (PetscInt m = 0; m < i; m++) product -= d[i].overlaps[m] * column[m];
-    column[i] = (float)(product / d[i].overlaps[i]);
-  }
-  d[j].size = sqrt(k->sums[2 * (j + 1)]);
-  const float scale = (float)(1 / VetchUnitNear(d[j].size));
-  PetscCall(Subtract(k, j + 1, column, scale));
-  for (PetscInt i = 0; i <= j; i++) column[i] *= sqrt(d[i].overlaps[i]);
-  *below = sqrt(d[j + 1].overlaps[j + 1]) / scale;
-  PetscCall(PetscLogEventEnd(k->event, 0, 0, 0, 0));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-// Givens rotations keep the least-squares problem triangular. Returns false if the new column is 0.
-static bool Rotate(const Krylov *k, PetscReal below) {
-  const PetscInt j = k->count;
-  Direction     *d = k->directions;
-  PetscReal     *column = d[j].triangle;
-  for (PetscInt i = 0; i < j; i++) {
-    const PetscReal upper = column[i];
-    column[i] = d[i].cosine * upper + d[i].sine * column[i + 1];
-    column[i + 1] = d[i].cosine * column[i + 1] - d[i].sine * upper;
-  }
-  const PetscReal length = hypot(column[j], below);
-  if (length == 0) return false;
-  d[j].cosine = column[j] / length;
-  d[j].sine = below / length;
-  column[j] = length;
-  d[j + 1].rhs = -d[j].sine * d[j].rhs;
-  d[j].rhs *= d[j].cosine;
-  return true;
-}
-
-// ---- The solution ----
-
-// Finds the best combination of the directions in use, and returns the least residual that it can be trusted to reach.
-static PetscReal Combine(const Krylov *k) {
-  Direction *d = k->directions;
-  PetscReal  terms = 0;
-  for (PetscInt i = k->count - 1; i >= 0; i--) {
-    d[i].weight = d[i].rhs;
-    for (PetscInt j = i + 1; j < k->count; j++) d[i].weight -= d[j].triangle[i] * d[j].weight;
-    d[i].weight /= d[i].triangle[i];
-    terms += fabs(d[i].weight) * d[i].size;
-  }
-  return NOISE * terms;
 }
 
 static void AddMultiple(PetscInt n, PetscReal multiple, const float *restrict from, PetscReal *restrict to) {
   for (PetscInt i = 0; i < n; i++) to[i] += multiple * from[i];
 }
 
-// The balanced flux's answers are not stored, since in thin gas its rows would magnify their rounding by the square of
-// the cells across the box. Its preconditioner is linear, and answers their combined rows instead.
-static PetscErrorCode AnswerCombination(const Krylov *k) {
-  VetchSystem   *sys = k->system;
-  const PetscInt n = sys->grid->block_cells;
+// Adds the weighted sum of one row of the basis's vectors, for one block.
+static void AddRowOfBasis(const Krylov *k, PetscInt b, int row, PetscReal sum[]) {
+  const VetchSystem          *sys = k->system;
+  const VetchKrylovDirection *d = k->basis.directions;
+  const size_t                first = VetchFieldOffset(sys->grid, sys->num_unknowns, b, row);
+  for (PetscInt j = 0; j < k->basis.count; j++)
+    AddMultiple(sys->grid->block_cells, d[j].weight, d[j].vector + first, sum);
+}
+
+// The balanced flux's preconditioned directions are not stored, since in thin gas its rows would magnify their rounding
+// by the square of the cells across the box. Its preconditioner is linear, and is applied to their sum instead.
+static PetscErrorCode PreconditionSum(const Krylov *k) {
+  const VetchSystem *sys = k->system;
 
   PetscFunctionBeginUser;
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    PetscReal *rows = VetchMomentsOf(sys, &sys->trial, b);
-    PetscCall(PetscArrayzero(rows, n));
-    for (const Direction *d = k->directions; d < k->directions + k->count; d++)
-      AddMultiple(n, d->weight, d->rows + VetchFieldOffset(sys->grid, sys->num_unknowns, b, 0), rows);
+    PetscReal *rows = VetchPart(sys, VetchPreconditionerEnergyRows(k->preconditioner), 1, b);
+    PetscCall(PetscArrayzero(rows, sys->grid->block_cells));
+    AddRowOfBasis(k, b, VETCH_RAD_ENERGY, rows);
   }
-  PetscCall(VetchScalarSolve(sys));
+  PetscCall(VetchPreconditionerApplyToEnergyRows(k->preconditioner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// The gas's change is linear in its rows and in the change of E, and so is found once, from their sums.
 static PetscErrorCode AddDirections(const Krylov *k, Vec solution) {
-  const VetchSystem *sys = k->system;
-  const PetscInt     n = sys->grid->block_cells;
-  const Direction   *d = k->directions;
-  PetscReal         *moments = sys->scratch, *gas = VetchScratch(sys, sys->num_moments), *u;
+  const VetchSystem          *sys = k->system;
+  const PetscInt              n = sys->grid->block_cells;
+  const VetchKrylovDirection *d = k->basis.directions;
+  PetscReal                  *moments = VetchScratch(sys, 0), *gas = VetchScratch(sys, sys->num_moments), *u;
 
   PetscFunctionBeginUser;
-  if (k->count == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (sys->balanced) PetscCall(AnswerCombination(k));
+  if (k->basis.count == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (sys->balanced) PetscCall(PreconditionSum(k));
   PetscCall(VecGetArray(solution, &u));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    PetscCall(PetscArrayzero(sys->scratch, sys->num_unknowns * n));
-    if (sys->balanced) PetscCall(PetscArraycpy(moments, VetchMomentsOf(sys, &sys->trial, b), n));
-    for (PetscInt j = 0; j < k->count; j++) {
-      if (d[j].moments)
-        AddMultiple(VETCH_RAD_FIELDS * n, d[j].weight * sys->change_unit,
-                    d[j].moments + VetchFieldOffset(sys->grid, VETCH_RAD_FIELDS, b, 0), moments);
-      AddMultiple(n, d[j].weight, d[j].rows + VetchFieldOffset(sys->grid, sys->num_unknowns, b, sys->num_moments), gas);
+    const size_t first = VetchFieldOffset(sys->grid, sys->num_moments, b, 0);
+    if (sys->balanced) {
+      PetscCall(PetscArraycpy(moments, sys->change + first, n));
+    } else {
+      PetscCall(PetscArrayzero(moments, VETCH_RAD_FIELDS * n));
+      for (PetscInt j = 0; j < k->basis.count; j++)
+        AddMultiple(VETCH_RAD_FIELDS * n, d[j].weight * sys->change_unit, d[j].preconditioned + first, moments);
     }
-    VetchSystemAnswerGas(sys, b, moments, gas);
+    PetscCall(PetscArrayzero(gas, n));
+    AddRowOfBasis(k, b, sys->num_moments, gas);
+    VetchGasSolveChange(sys, b, moments, gas);
     VetchSystemAddPacked(sys, moments, gas, b, u);
   }
   PetscCall(VecRestoreArray(solution, &u));
@@ -246,62 +131,65 @@ static PetscErrorCode Report(KSP ksp, PetscReal norm) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Builds one basis on a residual. With `proposed`, the trial moments are the preconditioner's answer to it already.
-static PetscErrorCode Iterate(KSP ksp, Vec residual, PetscReal norm, bool proposed, bool *spent) {
+// Builds one basis on a residual, and adds its solution to the KSP's. With `preconditioned`, the system's `change` is
+// the preconditioner's solution for that residual already. `at_rounding` says that rounding has ended the basis.
+static PetscErrorCode Iterate(KSP ksp, Vec residual, PetscReal norm, bool preconditioned, bool *at_rounding) {
   Krylov         *k = ksp->data;
+  VetchBasis     *basis = &k->basis;
   const PetscReal factor = 1 / VetchUnitNear(norm);
 
   PetscFunctionBeginUser;
-  PetscCall(Reserve(k, 1));
-  PetscCall(VetchSystemShorten(k->system, residual, factor, k->directions->rows));
-  k->directions->overlaps[0] = PetscSqr(factor * norm);
-  k->directions->rhs = norm;
-  *spent = false;
-  while (!ksp->reason && k->count < k->restart && !*spent) {
-    PetscReal below = 0;
-    PetscCall(Reserve(k, k->count + 2));
-    const Direction *d = &k->directions[k->count];
-    if (!proposed) PetscCall(VetchSystemCycle(k->system, d->rows));
-    PetscCall(VetchSystemApplyToTrial(k->system, d->rows, proposed ? factor : 1, d->moments, d[1].rows));
-    proposed = false;
-    PetscCall(Orthogonalize(k, &below));
-    if (!Rotate(k, below)) ksp->reason = KSP_DIVERGED_BREAKDOWN;
-    if (ksp->reason) break;
-    k->count++;
+  PetscCall(VetchBasisReserve(basis, 1));
+  PetscCall(Round(k->system, residual, factor, basis->directions[0].vector));
+  VetchBasisStart(basis, norm, factor);
+  *at_rounding = false;
+  for (; !ksp->reason && basis->count < k->restart && !*at_rounding; preconditioned = false) {
+    PetscReal exact_norm, rounding;
+    bool      breakdown = false;
+    PetscCall(VetchBasisReserve(basis, basis->count + 2));
+    const VetchKrylovDirection *d = &basis->directions[basis->count], *next = d + 1;
+    if (!preconditioned) PetscCall(VetchPreconditionerApplySingle(k->preconditioner, d->vector));
+    PetscCall(VetchSystemApplyJacobianSingle(k->system, d->vector, preconditioned ? factor : 1, d->preconditioned,
+                                             next->vector));
+    PetscCall(VetchBasisExtend(basis, &breakdown));
+    if (breakdown) {
+      ksp->reason = KSP_DIVERGED_BREAKDOWN;
+      break;
+    }
     ksp->its++;
-    const PetscReal least = Combine(k);
-    *spent = fabs(d[1].rhs) < least;
-    PetscCall(Report(ksp, *spent ? least : fabs(d[1].rhs)));
+    VetchBasisSolve(basis, &exact_norm, &rounding);
+    *at_rounding = exact_norm < rounding;
+    PetscCall(Report(ksp, *at_rounding ? rounding : exact_norm));
   }
   PetscCall(AddDirections(k, ksp->vec_sol));
-  k->count = 0;
+  basis->count = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// What the KSP that has taken over does counts as this one's iterations.
+// The iterations of the KSP that has taken over are reported as this one's, after those that it made before.
 typedef struct {
   KSP      ksp;
   PetscInt before;
-} Relay;
+} Handover;
 
-static PetscErrorCode RelayTest(PETSC_UNUSED KSP precise, PetscInt iteration, PetscReal norm,
-                                KSPConvergedReason *reason, void *ctx) {
-  const Relay *relay = ctx;
+static PetscErrorCode HandoverTest(PETSC_UNUSED KSP precise, PetscInt iteration, PetscReal norm,
+                                   KSPConvergedReason *reason, void *ctx) {
+  const Handover *handover = ctx;
 
   PetscFunctionBeginUser;
-  if (relay->before + iteration > relay->ksp->its) {
-    relay->ksp->its++;
-    PetscCall(Report(relay->ksp, norm));
+  if (handover->before + iteration > handover->ksp->its) {
+    handover->ksp->its++;
+    PetscCall(Report(handover->ksp, norm));
   }
-  *reason = relay->ksp->reason;
+  *reason = handover->ksp->reason;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 // Beside a steep front the cycle spills light into cells that are many orders fainter, and whose rows weigh as much.
 // Cancelling that takes a basis in double precision.
 static PetscErrorCode FinishPrecisely(KSP ksp) {
-  Krylov *k = ksp->data;
-  Relay   relay = {ksp, ksp->its};
+  Krylov  *k = ksp->data;
+  Handover handover = {ksp, ksp->its};
 
   PetscFunctionBeginUser;
   PetscCall(PetscInfo(ksp, "Going on with a basis in double precision\n"));
@@ -312,7 +200,7 @@ static PetscErrorCode FinishPrecisely(KSP ksp) {
   PetscCall(KSPSetPC(k->precise, ksp->pc));
   PetscCall(KSPSetInitialGuessNonzero(k->precise, PETSC_TRUE));
   PetscCall(KSPSetTolerances(k->precise, 0, 0, PETSC_DEFAULT, ksp->max_it));
-  PetscCall(KSPSetConvergenceTest(k->precise, RelayTest, &relay, NULL));
+  PetscCall(KSPSetConvergenceTest(k->precise, HandoverTest, &handover, NULL));
   PetscCall(KSPSolve(k->precise, ksp->vec_rhs, ksp->vec_sol));
   PetscCall(KSPGetConvergedReason(k->precise, &ksp->reason));
   PetscCall(KSPDestroy(&k->precise));
@@ -321,7 +209,7 @@ static PetscErrorCode FinishPrecisely(KSP ksp) {
 
 static PetscErrorCode Solve(KSP ksp) {
   Krylov   *k = ksp->data;
-  PetscReal promised = INFINITY;  // the residual that the last basis should have halved
+  PetscReal promised = INFINITY;  // a true residual above this shows that double precision is at its limit too
 
   PetscFunctionBeginUser;
   PetscCheck(k->system, PetscObjectComm((PetscObject)ksp), PETSC_ERR_USER_INPUT,
@@ -330,7 +218,7 @@ static PetscErrorCode Solve(KSP ksp) {
   ksp->reason = KSP_CONVERGED_ITERATING;
   for (bool from_zero = ksp->guess_zero; !ksp->reason; from_zero = false) {
     Vec       residual = ksp->vec_rhs;
-    bool      spent = false;
+    bool      at_rounding = false;
     PetscReal norm;
     if (!from_zero) {
       PetscCall(DMGetGlobalVector(k->system->dm, &residual));
@@ -342,20 +230,18 @@ static PetscErrorCode Solve(KSP ksp) {
     else PetscCall(ksp->converged(ksp, ksp->its, ksp->rnorm = norm, &ksp->reason, ksp->cnvP));
     if (!ksp->reason && norm == 0) ksp->reason = KSP_CONVERGED_ATOL;
     k->stalled = !ksp->reason && norm > promised;
-    if (k->stalled) ksp->reason = KSP_DIVERGED_BREAKDOWN;  // as in PETSc's GMRES, if a restart belies its estimate
-    if (!ksp->reason) PetscCall(Iterate(ksp, residual, norm, from_zero && k->system->proposed, &spent));
-    promised = spent ? norm / 2 : INFINITY;  // if it has not, double precision is spent too
+    if (k->stalled) ksp->reason = KSP_DIVERGED_BREAKDOWN;  // as PETSc's GMRES reports it
+    if (!ksp->reason) PetscCall(Iterate(ksp, residual, norm, from_zero && k->system->change_is_estimate, &at_rounding));
+    promised = at_rounding ? norm / 2 : INFINITY;
     if (!from_zero) PetscCall(DMRestoreGlobalVector(k->system->dm, &residual));
-    if (!ksp->reason && spent && ksp->rnorm > norm / GAIN) PetscCall(FinishPrecisely(ksp));
+    if (!ksp->reason && at_rounding && ksp->rnorm > norm / LEAST_GAIN) PetscCall(FinishPrecisely(ksp));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 // ---- The type ----
 
-static void Rest(const Krylov *k) {
-  for (PetscInt j = 0; j < k->capacity; j++) VetchReturnPages(k->directions[j].rows, Length(k) * sizeof(float));
-}
+static PetscErrorCode Reset(KSP ksp) { return VetchBasisClear(&((Krylov *)ksp->data)->basis); }
 
 static PetscErrorCode SetRestart(KSP ksp, PetscInt restart) {
   PetscFunctionBeginUser;
@@ -385,13 +271,13 @@ static PetscErrorCode Destroy(KSP ksp) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Construct(KSP ksp) {
+PetscErrorCode VetchKrylovConstruct(KSP ksp) {
   Krylov *k;
 
   PetscFunctionBeginUser;
   PetscCall(PetscNew(&k));
   k->restart = DEFAULT_RESTART;
-  PetscCall(PetscLogEventRegister("VetchOrthogonal", KSP_CLASSID, &k->event));
+  PetscCall(PetscLogEventRegister("VetchOrthogonal", KSP_CLASSID, &k->basis.event));
   ksp->data = k;
   ksp->ops->setup = SetUp;
   ksp->ops->solve = Solve;
@@ -404,8 +290,6 @@ static PetscErrorCode Construct(KSP ksp) {
   PetscCall(PetscObjectComposeFunction((PetscObject)ksp, "KSPGMRESSetRestart_C", SetRestart));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-PetscErrorCode VetchKrylovRegister(void) { return KSPRegister(VETCH_KSP_TYPE, Construct); }
 
 PetscErrorCode VetchKrylovSetFromOptions(KSP ksp) {
   PetscBool ours, set = PETSC_FALSE;
@@ -420,14 +304,20 @@ PetscErrorCode VetchKrylovSetFromOptions(KSP ksp) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchKrylovSetSystem(KSP ksp, VetchSystem *system) {
+PetscErrorCode VetchKrylovSetPreconditioner(KSP ksp, VetchPreconditioner *preconditioner) {
   PetscBool ours;
 
   PetscFunctionBeginUser;
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, VETCH_KSP_TYPE, &ours));
   if (!ours) PetscFunctionReturn(PETSC_SUCCESS);
-  if (((Krylov *)ksp->data)->system != system) PetscCall(Reset(ksp));
-  ((Krylov *)ksp->data)->system = system;
+  Krylov *k = ksp->data;
+  if (k->preconditioner != preconditioner) PetscCall(Reset(ksp));
+  k->preconditioner = preconditioner;
+  k->system = preconditioner ? preconditioner->system : NULL;
+  if (!k->system) PetscFunctionReturn(PETSC_SUCCESS);
+  k->basis.comm = k->system->grid->comm;
+  k->basis.length = (size_t)k->system->num_unknowns * k->system->num_cells;
+  k->basis.preconditioned_length = k->system->balanced ? 0 : (size_t)VETCH_RAD_FIELDS * k->system->num_cells;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -438,11 +328,14 @@ PetscErrorCode VetchKrylovHasStalled(KSP ksp, PetscBool *stalled) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchKrylovRest(KSP ksp) {
+PetscErrorCode VetchKrylovReturnPages(KSP ksp) {
   PetscBool ours;
 
   PetscFunctionBeginUser;
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, VETCH_KSP_TYPE, &ours));
-  if (ours) Rest(ksp->data);
+  if (!ours) PetscFunctionReturn(PETSC_SUCCESS);
+  const VetchBasis *basis = &((Krylov *)ksp->data)->basis;
+  for (PetscInt j = 0; j < basis->capacity; j++)
+    VetchReturnPages(basis->directions[j].vector, basis->length * sizeof(float));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

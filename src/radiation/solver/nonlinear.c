@@ -1,22 +1,20 @@
-// The nonlinear iteration: what happens at each new iterate, when it stops, and the Picard sweep.
-#include <petsc/private/snesimpl.h>
-
+// The nonlinear iteration: what happens at each new iterate, and the Picard sweep.
 #include "radiation/solver/fgmres.h"
 #include "radiation/solver/solver.h"
+#include "radiation/system/unknowns.h"
 
-#define ROUNDING 2e-15       // a residual that is all rounding
-#define CORRECTION_SLACK 10  // the multigrid cycle's estimate of the error falls less evenly than the residual
-#define PATIENCE 20          // iterations in which the residual must fall by a tenth
-#define SWEEPS_BEFORE_HOLD 8
-#define FAR_OFF 0.01  // a correction beyond which negative light is more likely an overshoot than the solution
-#define UNMIXED 0.2   // a correction beyond which Anderson's method takes plain sweeps
-// The share of the tolerance that a linear solve aims for. The balanced flux's rows gain weight as they converge.
-#define AIM 0.7
-#define BALANCED_AIM 0.2
+// The constants here are chosen. They set the cost of a solve, and not the test that its result must pass.
+#define OVERSHOOT_CORRECTION 0.01  // beyond this correction, negative E is more likely an overshoot than the solution
+#define UNMIXED_CORRECTION 0.2     // beyond this correction, Anderson's method takes plain sweeps
 // After an iteration that leaves this share of the residual, the Jacobian has hardly changed and its PC is kept.
 #define NEARLY_LINEAR 0.05
-#define LOOSEST_SOLVE 0.1
-#define TIGHTEST_SOLVE 1e-8
+
+// The relative tolerance of the gas rows
+#define GAS_FIRST_TOLERANCE 1e-4  // at a stage's first iterate
+#define GAS_NEWTON_SHARE 1e-3     // of the last residual,
+#define GAS_LARGEST_RESIDUAL 0.1  // which counts up to this
+#define GAS_SWEEP_SHARE 0.01      // of the nonlinear tolerance, with lagged opacities
+#define GAS_LEAST_TOLERANCE 1e-14
 
 PetscErrorCode VetchIterationUsesSweeps(VetchSolver *solver, PetscBool *sweeps) {
   PetscBool newton;
@@ -28,7 +26,8 @@ PetscErrorCode VetchIterationUsesSweeps(VetchSolver *solver, PetscBool *sweeps) 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// The larger relative change from the last point, in the 2-norm, of the radiation and of the gas energy. Overwrites it.
+// The larger relative change from the last point, in the 2-norm, of the radiation and of the gas energy. Overwrites
+// `last`.
 static PetscErrorCode MeasureSweep(VetchSolver *solver, Vec last, Vec x) {
   const int gas = solver->system->num_moments;
   PetscReal change[VETCH_MAX_UNKNOWNS], size[VETCH_MAX_UNKNOWNS], light_change = 0, light = 0;
@@ -46,124 +45,74 @@ static PetscErrorCode MeasureSweep(VetchSolver *solver, Vec last, Vec x) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchIterationMoveTo(VetchSolver *solver, Vec x) {
+// The gas rows need be solved no better than the radiation is.
+static PetscReal GasTolerance(const VetchSolver *solver, bool first, PetscReal rtol) {
+  if (first) return GAS_FIRST_TOLERANCE;
+  const PetscReal tolerance = solver->system->lagged_opacity
+                                  ? GAS_SWEEP_SHARE * rtol * VetchMin(solver->initial_error.residual, 1)
+                                  : GAS_NEWTON_SHARE * VetchMin(solver->error.residual, GAS_LARGEST_RESIDUAL);
+  return VetchMax(tolerance, GAS_LEAST_TOLERANCE);
+}
+
+// `first` says that x is a stage's first iterate. As in Menon et al. (2022), the first lagged sweep uses the old
+// temperature.
+static PetscErrorCode MovePoint(VetchSolver *solver, bool first, Vec x) {
   VetchSystem *sys = solver->system;
-  const bool   first = solver->point_state == VETCH_POINT_NONE;
-  PetscBool    there = PETSC_FALSE;
+  const bool   follows_sweep = sys->lagged_emission && !first;
+  Vec          last_point = solver->residual;  // free until the new point's residual is found
   PetscReal    rtol;
 
   PetscFunctionBeginUser;
-  if (!first) PetscCall(VetchSystemIsAt(sys, x, &there));
+  PetscCall(SNESGetTolerances(solver->snes, NULL, &rtol, NULL, NULL, NULL));
+  if (!first && (sys->balanced || solver->error.correction > OVERSHOOT_CORRECTION))
+    PetscCall(VetchGasLimitOvershoot(sys, x));
+  if (follows_sweep) PetscCall(VetchSystemGetPoint(sys, last_point));
+  PetscCall(
+      VetchSystemMovePoint(sys, x, (PetscBool)(!first || !sys->lagged_emission), GasTolerance(solver, first, rtol)));
+  solver->sweep_change = INFINITY;
+  if (follows_sweep) PetscCall(MeasureSweep(solver, last_point, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Weighs the residual at a new point, which measures its error.
+static PetscErrorCode MeasureError(VetchSolver *solver, bool first) {
+  VetchIterateError *initial = &solver->initial_error;
+  const PetscReal   *estimate;
+
+  PetscFunctionBeginUser;
+  solver->previous_error = first ? (VetchIterateError){.residual = INFINITY, .imbalance = INFINITY} : solver->error;
+  PetscCall(VetchPreconditionerSetPoint(solver->preconditioner, solver->residual, &estimate));
+  PetscCall(VetchSystemWeigh(solver->system, solver->residual, estimate, &solver->error));
+  if (first || solver->error.residual > NEARLY_LINEAR * solver->previous_error.residual)
+    VetchPreconditionerExpire(solver->preconditioner);
+  if (first) {
+    initial->residual = VetchMax(solver->error.residual, solver->stage ? initial->residual : 0);
+    initial->correction = VetchMax(solver->error.correction, solver->stage ? initial->correction : 0);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VetchIterationMoveTo(VetchSolver *solver, Vec x) {
+  const bool first = solver->point_state == VETCH_POINT_NONE;
+  PetscBool  there = PETSC_FALSE;
+
+  PetscFunctionBeginUser;
+  if (!first) PetscCall(VetchSystemIsAt(solver->system, x, &there));
   if (there) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(solver->linearize_event, 0, 0, 0, 0));
-  PetscCall(SNESGetTolerances(solver->snes, NULL, &rtol, NULL, NULL, NULL));
-  // The gas rows need be solved no better than the radiation is. The paper's first sweep uses the old temperature.
-  const PetscReal tolerance = VetchMax(first         ? 1e-4
-                                       : sys->frozen ? 0.01 * rtol * VetchMin(solver->first.residual, 1)
-                                                     : 1e-3 * VetchMin(solver->progress.residual, 0.1),
-                                       1e-14);
-  if (!first && (sys->balanced || solver->progress.correction > FAR_OFF)) PetscCall(VetchGasCurbOvershoot(sys, x));
-  if (sys->lagged && !first) PetscCall(VetchSystemGetPoint(sys, solver->residual));
-  PetscCall(VetchSystemMovePoint(sys, x, (PetscBool) !(first && sys->lagged), tolerance));
-  solver->sweep_change = INFINITY;
-  if (sys->lagged && !first) PetscCall(MeasureSweep(solver, solver->residual, x));
+  PetscCall(MovePoint(solver, first, x));
   solver->point_state = VETCH_POINT_MOVING;
   PetscCall(SNESTSFormFunction(solver->snes, x, solver->residual, solver->ts));
   solver->point_state = VETCH_POINT_SET;
   solver->point_is_new = PETSC_TRUE;
   solver->assembled_at_point = PETSC_FALSE;
-  solver->previous = first ? (VetchProgress){.residual = INFINITY, .imbalance = INFINITY} : solver->progress;
-
-  PetscCall(VetchSystemWeigh(sys, solver->residual, &solver->progress));
-  if (first || solver->progress.residual > NEARLY_LINEAR * solver->previous.residual) sys->scalar.current = false;
-  if (first) {
-    solver->first.residual = VetchMax(solver->progress.residual, solver->stage ? solver->first.residual : 0);
-    solver->first.correction = VetchMax(solver->progress.correction, solver->stage ? solver->first.correction : 0);
-  }
+  PetscCall(MeasureError(solver, first));
   PetscCall(PetscLogEventEnd(solver->linearize_event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// The residual is a relative error. It must fall below the tolerance, and in a step that changes little it must also
-// fall by the tolerance to the power 2/3, so that slow change is followed.
-//
-// A small residual can hide a large error in a mode that transport hardly damps, such as the light in a cavity, so the
-// imbalance of energy must be small too, as must the correction that the ap flux's multigrid proposes. If the iteration
-// goes on, this asks of the next linear solve enough to finish, but no more than the nonlinearity would undo.
-static PetscErrorCode Judge(const VetchSolver *solver, VetchProgress now, SNESConvergedReason *reason) {
-  PetscReal atol, rtol, stol;
-
-  PetscFunctionBeginUser;
-  *reason = SNES_CONVERGED_ITERATING;
-  PetscCall(SNESGetTolerances(solver->snes, &atol, &rtol, &stol, NULL, NULL));
-  const PetscReal least = VetchMax(atol, ROUNDING), gentle = cbrt(rtol * rtol);
-  const PetscReal residual = VetchMin(gentle * solver->first.residual, rtol),
-                  correction = VetchMin(gentle * solver->first.correction, rtol);
-  const PetscReal most_correction =
-      solver->system->balanced
-          ? INFINITY
-          : CORRECTION_SLACK * VetchMax(VetchMax(correction, rtol * solver->first.correction), least);
-  const PetscReal unbalanced = now.imbalance / VetchMax(rtol, VETCH_NEAR_ROUNDING);
-  const PetscReal excess =
-      VetchMax(VetchMax(now.residual / VetchMax(residual, least), now.correction / most_correction), unbalanced);
-  const bool rounding =
-      now.residual <= ROUNDING || (now.residual < VETCH_NEAR_ROUNDING && now.residual > solver->previous.residual / 2);
-  const bool stalled = rounding && (unbalanced <= 1 || now.imbalance > solver->previous.imbalance / 2);
-  if (!isfinite(now.residual + now.correction)) *reason = SNES_DIVERGED_FNORM_NAN;
-  else if (excess <= 1) *reason = now.residual <= atol ? SNES_CONVERGED_FNORM_ABS : SNES_CONVERGED_FNORM_RELATIVE;
-  else if (stalled) *reason = SNES_CONVERGED_FNORM_ABS;
-  else if (solver->system->lagged && solver->sweep_change <= stol) *reason = SNES_CONVERGED_SNORM_RELATIVE;
-  PetscCall(PetscInfo(solver->snes, "residual %g, correction %g, imbalance %g, nonlinearity %g\n", (double)now.residual,
-                      (double)now.correction, (double)now.imbalance, (double)now.nonlinearity));
-  if (*reason || solver->fixed_linear_tolerance) PetscFunctionReturn(PETSC_SUCCESS);
-  const PetscReal useful =
-      VetchMax((solver->system->balanced ? BALANCED_AIM : AIM) / excess, 0.1 * now.nonlinearity / now.residual);
-  PetscCall(KSPSetTolerances(solver->ksp, VetchMin(VetchMax(useful, TIGHTEST_SOLVE), LOOSEST_SOLVE), PETSC_DEFAULT,
-                             PETSC_DEFAULT, PETSC_DEFAULT));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-// An iteration that cycles or wanders is given up, since a safer try costs less. The last resort is to stop updating
-// the opacities, which leaves a problem with one solution. Lagged sweeps crawl by nature, and are left to their limit.
-static void WatchProgress(VetchSolver *solver, PetscInt iteration, SNESConvergedReason *reason) {
-  VetchSystem *sys = solver->system;
-  const bool   hold = sys->step->caution > 1 && iteration == SWEEPS_BEFORE_HOLD;
-  if (hold) sys->held = PETSC_TRUE;
-  if (iteration == 0 || hold || solver->progress.residual < 0.9 * solver->best_residual) {
-    solver->best_residual = iteration == 0 || hold ? INFINITY : solver->progress.residual;
-    solver->best_iteration = iteration;
-  }
-  if (!*reason && !sys->lagged && iteration - solver->best_iteration >= PATIENCE) *reason = SNES_DIVERGED_LOCAL_MIN;
-}
-
-// A linear solve that rounding has stalled still gives a good correction, and the nonlinear residual shows whether it
-// was good enough. So it does not count towards the failures after which Newton's method gives up.
-static PetscErrorCode ExcuseStall(const VetchSolver *solver) {
-  PetscBool stalled;
-
-  PetscFunctionBeginUser;
-  PetscCall(VetchKrylovHasStalled(solver->ksp, &stalled));
-  if (stalled && solver->snes->numLinearSolveFailures > 0) solver->snes->numLinearSolveFailures--;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-// A method with no line search and no sweep never moves the point, and is judged by its own norm.
-static PetscErrorCode TestConvergence(SNES snes, PetscInt iteration, PetscReal xnorm, PetscReal snorm, PetscReal fnorm,
-                                      SNESConvergedReason *reason, void *ctx) {
-  VetchSolver *solver = ctx;
-
-  PetscFunctionBeginUser;
-  (void)snes, (void)xnorm, (void)snorm;
-  PetscCall(ExcuseStall(solver));
-  PetscCall(Judge(
-      solver, solver->point_is_new || iteration == 0 ? solver->progress : (VetchProgress){.residual = fnorm}, reason));
-  if (solver->point_is_new) WatchProgress(solver, iteration, reason);
-  solver->point_is_new = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 // PETSc clears the line search's second vector when it makes it, though a full step never uses it.
-static PetscErrorCode RestLineSearch(SNESLineSearch search) {
+static PetscErrorCode ReturnLineSearchPages(SNESLineSearch search) {
   PetscBool full_steps;
   Vec       function;
 
@@ -186,7 +135,7 @@ static PetscErrorCode StartFrom(SNES snes, Vec x, void *ctx) {
 
 // Far from the solution the sweeps' steps grow, and Anderson's extrapolation would lead away from it. Its function is
 // the iterate less that iterate's sweep.
-static PetscErrorCode ForgoMixing(const VetchSolver *solver, Vec x, Vec next) {
+static PetscErrorCode SkipMixing(const VetchSolver *solver, Vec x, Vec next) {
   PetscBool anderson;
   PCSide    side;
   Vec       function;
@@ -194,7 +143,7 @@ static PetscErrorCode ForgoMixing(const VetchSolver *solver, Vec x, Vec next) {
   PetscFunctionBeginUser;
   PetscCall(PetscObjectTypeCompare((PetscObject)solver->snes, SNESANDERSON, &anderson));
   PetscCall(SNESGetNPCSide(solver->snes, &side));
-  if (!anderson || side != PC_LEFT || solver->progress.correction < UNMIXED) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!anderson || side != PC_LEFT || solver->error.correction < UNMIXED_CORRECTION) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SNESGetFunction(solver->snes, &function, NULL, NULL));
   PetscCall(VecWAXPY(next, -1, function, x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -204,15 +153,15 @@ static PetscErrorCode AfterLineSearch(SNESLineSearch search, Vec x, Vec directio
                                       PetscBool *changed_direction, PetscBool *changed_next, void *ctx) {
   PetscFunctionBeginUser;
   (void)direction;
-  PetscCall(RestLineSearch(search));
-  PetscCall(ForgoMixing(ctx, x, next));
+  PetscCall(ReturnLineSearchPages(search));
+  PetscCall(SkipMixing(ctx, x, next));
   PetscCall(VetchIterationMoveTo(ctx, next));
   *changed_direction = PETSC_FALSE;
   *changed_next = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// One Picard sweep: with the opacities frozen, a linear solve for the radiation and the gas's answer to it. A converged
+// One Picard sweep (Menon et al. 2022, equations 38 to 40): a linear solve with the opacities held fixed. A converged
 // iterate is left alone, which spares the accelerators a last solve.
 static PetscErrorCode Sweep(SNES inner, Vec x) {
   VetchSolver        *solver;
@@ -227,7 +176,7 @@ static PetscErrorCode Sweep(SNES inner, Vec x) {
   PetscCall(DMGetGlobalVector(solver->system->dm, &start));
   PetscCall(VecCopy(x, start));
   PetscCall(VetchIterationMoveTo(solver, start));
-  PetscCall(Judge(solver, solver->progress, &reason));
+  PetscCall(VetchIterationJudge(solver, solver->error, &reason));
   if (!reason) {
     PetscCall(SNESGetJacobian(solver->snes, NULL, &P, NULL, NULL));
     PetscCall(SNESTSFormJacobian(solver->snes, start, solver->jacobian, P, solver->ts));
@@ -248,7 +197,7 @@ PetscErrorCode VetchIterationInstall(VetchSolver *solver) {
   PetscBool      sweeps = PETSC_FALSE, has_inner;
 
   PetscFunctionBeginUser;
-  PetscCall(SNESSetConvergenceTest(solver->snes, TestConvergence, solver, NULL));
+  PetscCall(SNESSetConvergenceTest(solver->snes, VetchIterationTest, solver, NULL));
   PetscCall(SNESSetComputeInitialGuess(solver->snes, StartFrom, solver));
   PetscCall(SNESGetLineSearch(solver->snes, &search));
   PetscCall(SNESLineSearchSetPostCheck(search, AfterLineSearch, solver));
@@ -262,14 +211,5 @@ PetscErrorCode VetchIterationInstall(VetchSolver *solver) {
     PetscCall(SNESShellSetSolve(inner, Sweep));
     PetscCall(SNESSetNPCSide(solver->snes, PC_LEFT));
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode VetchIterationGetTolerance(const VetchSolver *solver, PetscReal *tolerance) {
-  PetscReal rtol, stol;
-
-  PetscFunctionBeginUser;
-  PetscCall(SNESGetTolerances(solver->snes, NULL, &rtol, &stol, NULL, NULL));
-  *tolerance = VetchMax(VetchMax(rtol, solver->system->lagged ? stol : 0), VETCH_NEAR_ROUNDING);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

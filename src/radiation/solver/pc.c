@@ -1,5 +1,5 @@
-// The default PC, on the system that it is given. With the balanced flux it also carries any other PC that the user has
-// chosen, which then works on the scalar operator alone.
+// The PC type "vetch", which wraps a VetchPreconditioner. With the balanced flux it also stands in for any other PC
+// that the user has chosen, which then works on the scalar operator alone.
 #include <petsc/private/pcimpl.h>
 
 #include "radiation/solver/solver.h"
@@ -8,26 +8,26 @@ static PetscErrorCode Apply(PC pc, Vec residual, Vec change) {
   PetscFunctionBeginUser;
   PetscCheck(pc->data, PetscObjectComm((PetscObject)pc), PETSC_ERR_USER_INPUT,
              "The PC type " VETCH_PC_TYPE " serves only the implicit stage's own Jacobian");
-  PetscCall(VetchSystemPrecondition(pc->data, residual, change));
+  PetscCall(VetchPreconditionerApply(pc->data, residual, change));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode View(PC pc, PetscViewer viewer) {
-  const VetchSystem *sys = pc->data;
-  PetscBool          is_text;
+  const VetchPreconditioner *pre = pc->data;
+  PetscBool                  is_text;
 
   PetscFunctionBeginUser;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &is_text));
   if (!is_text) PetscFunctionReturn(PETSC_SUCCESS);
-  const bool other = sys && sys->scalar.other;
+  const bool other = pre && pre->scalar.other;
   PetscCall(PetscViewerASCIIPrintf(viewer, "  %s for %s, and then each cell's gas energy\n",
                                    other ? "the PC below" : "Vetch's geometric multigrid",
-                                   !sys            ? "the radiation"
-                                   : sys->balanced ? "E_r"
-                                                   : "E_r and F_r"));
+                                   !pre                    ? "the radiation"
+                                   : pre->system->balanced ? "E_r"
+                                                           : "E_r and F_r"));
   PetscCall(PetscViewerASCIIPushTab(viewer));
-  if (other) PetscCall(PCView(sys->scalar.other, viewer));
-  else if (sys && sys->scalar.multigrid) PetscCall(VetchMultigridView(sys->scalar.multigrid, viewer));
+  if (other) PetscCall(PCView(pre->scalar.other, viewer));
+  else if (pre && pre->scalar.multigrid) PetscCall(VetchMultigridView(pre->scalar.multigrid, viewer));
   PetscCall(PetscViewerASCIIPopTab(viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -44,4 +44,4 @@ PetscErrorCode VetchPCConstruct(PC pc) {
   return PETSC_SUCCESS;
 }
 
-void VetchPCSetSystem(PC pc, VetchSystem *system) { pc->data = system; }
+void VetchPCSetPreconditioner(PC pc, VetchPreconditioner *pre) { pc->data = pre; }

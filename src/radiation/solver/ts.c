@@ -1,4 +1,4 @@
-// The default TS. The system keeps each stage's base itself, so the stages are solved in place, with no further
+// The TS type "vetch". The system keeps each stage's base itself, so the stages are solved in place, with no further
 // vectors.
 #include <petsc/private/tsimpl.h>
 
@@ -36,7 +36,7 @@ static PetscErrorCode FormJacobian(PETSC_UNUSED SNES snes, Vec unknowns, Mat A, 
   return TSComputeIJacobian(ts, ts->ptime, unknowns, unknowns, 0, A, P, PETSC_FALSE);
 }
 
-PetscErrorCode VetchStepperConstruct(TS ts) {
+PetscErrorCode VetchTSConstruct(TS ts) {
   ts->ops->step = Step;
   ts->ops->snesfunction = FormFunction;
   ts->ops->snesjacobian = FormJacobian;

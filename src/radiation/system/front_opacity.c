@@ -1,61 +1,63 @@
-// Heat fronts. Where the opacity falls steeply with temperature, a cold cell's own would stall the front, though the
-// edge that faces the heat has long since cleared. So its extinction is at most that at a share of its hottest
-// neighbour's temperature. That temperature is renewed at each linearisation point, and is no part of the Jacobian.
-#include "radiation/system/system.h"
+// The opacity at heat fronts (docs/method/implicit.md, "Heat fronts"). Where the opacity falls steeply with
+// temperature, a cold cell's own would stall the front, though the edge that faces the heat has long since cleared. So
+// a cell's extinction is at most that at its "front temperature", a share of its hottest neighbour's. That temperature
+// is renewed at each linearisation point, and is no part of the Jacobian.
+#include "radiation/system/cells.h"
+#include "radiation/system/equations.h"
 
-// With this share, the flux into a cold cell is within 10% of the exact steady one for opacities from T^-1 to T^-3.5.
+// Chosen so that the flux into a cold cell is within 10% of the exact steady one for opacities from T^-1 to T^-3.5.
 #define SHARE 0.75
 
-enum { TEMPERATURE = VETCH_SCRATCH_FIELDS - 3, ABSORPTION, EXTINCTION };
+enum { TEMPERATURE = VETCH_SCRATCH_FRONT_OPACITY, ABSORPTION, EXTINCTION };  // scratch fields
 
 static bool Applies(const VetchSystem *sys) {
   return sys->model->opacity_depends_on_temperature && sys->model->method.flux != VETCH_FLUX_HLLE;
 }
 
-// A neighbour warms a cell only as far as its gas and its light are both hot.
-static void SetWarmth(const VetchSystem *sys, PetscInt b, PetscReal *restrict warmth) {
-  const PetscInt   n = sys->grid->block_cells;
+// A cell heats its neighbours only as far as its gas and its radiation are both hot.
+static void SetHeatingTemperature(const VetchSystem *sys, PetscInt b, PetscReal *restrict temperature) {
   const VetchEos   eos = sys->model->eos;
-  const PetscReal *cells = VetchCells(sys, b, 0), *E = VetchMomentsOf(sys, &sys->point, b);
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal T =
-        VetchThermalAt(eos, cells[VETCH_CELL_DENSITY * n + i], cells[VETCH_CELL_GAS * n + i]).temperature;
-    warmth[i] = SHARE * VetchMin(T, sqrt(sqrt(VetchMax(E[i], 0) / VETCH_A_RAD)));
+  const VetchCells c = VetchCellsOf(sys, b);
+  for (PetscInt i = 0; i < c.count; i++) {
+    const PetscReal T = VetchThermalAt(eos, c.density[i], c.gas[i]).temperature;
+    temperature[i] = SHARE * VetchMin(T, VetchRadiationTemperature(c.rad.energy[i]));
   }
 }
 
 PetscErrorCode VetchSystemFindFronts(VetchSystem *sys) {
+  PetscReal *temperature = VetchWork(sys, 0);
+
   PetscFunctionBeginUser;
   if (!Applies(sys)) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt b = 0; b < sys->grid->num_blocks; b++) SetWarmth(sys, b, VetchPart(sys, sys->scale, 1, b));
-  PetscCall(VetchHaloExchange(sys->near, sys->scale));
+  for (PetscInt b = 0; b < sys->grid->num_blocks; b++) SetHeatingTemperature(sys, b, VetchPart(sys, temperature, 1, b));
+  PetscCall(VetchHaloExchange(sys->halo, temperature));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    VetchSystemLargestNearby(sys, b, VetchCells(sys, b, VETCH_CELL_FRONT));
-    PetscCall(VetchFrontClear(sys, b, VetchCells(sys, b, VETCH_CELL_GAS), &sys->point));
+    const VetchCells c = VetchCellsOf(sys, b);
+    VetchSystemLargestNearby(sys, temperature, b, c.front_temperature);
+    PetscCall(VetchFrontLimitExtinction(sys, b, c.gas, &sys->point));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchFrontClear(const VetchSystem *sys, PetscInt b, const PetscReal gas[], const VetchEvaluation *at) {
+PetscErrorCode VetchFrontLimitExtinction(const VetchSystem *sys, PetscInt b, const PetscReal gas[],
+                                         const VetchEvaluation *at) {
   const VetchRadiationModel *model = sys->model;
   const VetchEos             eos = model->eos;
-  const PetscInt             n = sys->grid->block_cells;
-  const PetscReal *density = VetchCells(sys, b, VETCH_CELL_DENSITY), *front = VetchCells(sys, b, VETCH_CELL_FRONT),
-                  *skin = VetchCells(sys, b, VETCH_CELL_SKIN);
-  PetscReal *T = VetchScratch(sys, TEMPERATURE), *cleared = VetchScratch(sys, EXTINCTION),
-            *extinction = VetchPart(sys, at->extinction, 1, b);
-  int any = 0;
+  const VetchCells           c = VetchCellsOf(sys, b);
+  PetscReal                 *T = VetchScratch(sys, TEMPERATURE), *heated = VetchScratch(sys, EXTINCTION);
+  PetscReal                 *extinction = VetchPart(sys, at->extinction, 1, b);
+  int                        any_colder = 0;
 
   PetscFunctionBeginUser;
   if (!Applies(sys)) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal own = VetchThermalAt(eos, density[i], gas[i]).temperature;
-    any |= own < front[i];
-    T[i] = VetchMax(own, front[i]);
+  for (PetscInt i = 0; i < c.count; i++) {
+    const PetscReal own = VetchThermalAt(eos, c.density[i], gas[i]).temperature;
+    any_colder |= own < c.front_temperature[i];
+    T[i] = VetchMax(own, c.front_temperature[i]);
   }
-  if (!any) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!any_colder) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(
-      model->opacity(model->ctx, &sys->grid->blocks[b], sys->t, density, T, VetchScratch(sys, ABSORPTION), cleared));
-  for (PetscInt i = 0; i < n; i++) extinction[i] = VetchMin(skin[i] * cleared[i], extinction[i]);
+      model->opacity(model->ctx, &sys->grid->blocks[b], sys->t, c.density, T, VetchScratch(sys, ABSORPTION), heated));
+  for (PetscInt i = 0; i < c.count; i++) extinction[i] = VetchMin(c.skin[i] * heated[i], extinction[i]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

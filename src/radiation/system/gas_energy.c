@@ -1,173 +1,191 @@
-// The gas row, which each cell solves alone. Solving it after every change of the radiation leaves Newton's method a
-// concave problem in E, on which it converges from any guess.
-#include "radiation/system/system.h"
+// The gas row (Menon et al. 2022, equation 40), which each cell solves alone. Solving it after every change of the
+// radiation leaves Newton's method a concave problem in E, on which it converges from any guess.
+#include "radiation/system/cells.h"
+#include "radiation/system/equations.h"
 
-#define MAX_SETTLE_ITERATIONS 80
-#define SLOPE_STEP 1e-7  // relative, in the internal energy
+// The search for the root where the opacity depends on the temperature. These are chosen.
+#define MAX_ITERATIONS 80
+#define FREE_ITERATIONS 6        // after so many, every second iteration bisects
+#define NARROWEST_BRACKET 1e-14  // relative; what is left is rounding
+#define DESCENT 16               // the factor by which bisection falls while the bracket starts at 0
 
-// Scratch fields. The first few are left to callers.
-enum { TEMPERATURE = VETCH_MAX_UNKNOWNS, LIGHT, BALANCED, LOW, HIGH, LAST, LAST_MISS };
+#define SLOPE_STEP 1e-7      // the relative change of e in a finite difference: near the square root of the rounding
+#define LEAST_ENERGY 1e-290  // below this, that change would underflow
+
+// Scratch fields
+enum {
+  TEMPERATURE = VETCH_SCRATCH_GAS_ENERGY,
+  INCIDENT,  // the radiation energy that the gas row sees
+  ROOT,      // of the gas row at the present opacity
+  LOW,       // these two bracket the solution
+  HIGH,
+  LAST_GAS,  // the iterate before, and by how much its root differed from it
+  LAST_MISS,
+  WARMER_GAS,
+  END
+};
+_Static_assert((int)END <= VETCH_SCRATCH_FRONT_OPACITY, "the scratch fields must fit");
 
 PetscErrorCode VetchGasOpacity(const VetchSystem *sys, PetscInt b, const PetscReal gas[], const VetchEvaluation *into) {
   const VetchRadiationModel *model = sys->model;
   const VetchEos             eos = model->eos;
-  const PetscInt             n = sys->grid->block_cells;
-  const PetscReal *density = VetchCells(sys, b, VETCH_CELL_DENSITY), *skin = VetchCells(sys, b, VETCH_CELL_SKIN);
-  PetscReal       *T = VetchScratch(sys, TEMPERATURE), *absorption = VetchPart(sys, into->absorption, 1, b),
-            *extinction = VetchPart(sys, into->extinction, 1, b);
+  const VetchCells           c = VetchCellsOf(sys, b);
+  PetscReal                 *T = VetchScratch(sys, TEMPERATURE);
+  PetscReal *absorption = VetchPart(sys, into->absorption, 1, b), *extinction = VetchPart(sys, into->extinction, 1, b);
 
   PetscFunctionBeginUser;
-  if (sys->held) {
-    PetscCall(PetscArraymove(absorption, VetchPart(sys, sys->point.absorption, 1, b), n));
-    PetscCall(PetscArraymove(extinction, VetchPart(sys, sys->point.extinction, 1, b), n));
+  if (sys->held_opacity) {
+    PetscCall(PetscArraymove(absorption, c.absorption, c.count));
+    PetscCall(PetscArraymove(extinction, c.extinction, c.count));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  for (PetscInt i = 0; i < n; i++) T[i] = VetchThermalAt(eos, density[i], gas[i]).temperature;
-  PetscCall(model->opacity(model->ctx, &sys->grid->blocks[b], sys->t, density, T, absorption, extinction));
-  for (PetscInt i = 0; i < n; i++) extinction[i] *= skin[i];
-  if (eos.type == VETCH_EOS_ISOTHERMAL) PetscCall(PetscArrayzero(absorption, n));  // it re-emits all at once
+  for (PetscInt i = 0; i < c.count; i++) T[i] = VetchThermalAt(eos, c.density[i], gas[i]).temperature;
+  PetscCall(model->opacity(model->ctx, &sys->grid->blocks[b], sys->t, c.density, T, absorption, extinction));
+  for (PetscInt i = 0; i < c.count; i++) extinction[i] *= c.skin[i];
+  // Isothermal gas re-emits at once all that it absorbs, and so only scatters.
+  if (eos.type == VETCH_EOS_ISOTHERMAL) PetscCall(PetscArrayzero(absorption, c.count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// The radiation energy that the gas row sees.
-static void SetLight(const VetchSystem *sys, PetscInt b, PetscReal *restrict light) {
-  const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *cells = VetchCells(sys, b, 0), *E = VetchMomentsOf(sys, &sys->point, b),
-                  *flux = VetchPointFlux(sys, b);
-  const PetscReal implicit = sys->model->method.implicit_work;
-  for (PetscInt i = 0; i < n; i++) light[i] = E[i] + implicit * VetchShiftAt(cells, E, flux, n, i);
+// ---- The solution ----
+
+static void SetIncident(const VetchSystem *sys, PetscInt b, PetscReal *restrict incident) {
+  const VetchCells c = VetchCellsOf(sys, b);
+  const PetscReal  implicit = sys->model->method.implicit_work;
+  for (PetscInt i = 0; i < c.count; i++) incident[i] = c.rad.energy[i] + implicit * VetchComovingAt(&c, &c.rad, i);
 }
 
-// The gas row's solution at the present opacity.
-static void Balance(const VetchSystem *sys, PetscInt b, PetscReal *restrict result) {
+static void SolveAtFixedOpacity(const VetchSystem *sys, PetscInt b, PetscReal *restrict root) {
   const VetchEos   eos = sys->model->eos;
-  const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *cells = VetchCells(sys, b, 0), *light = VetchScratch(sys, LIGHT);
-  const PetscReal *absorption = VetchPart(sys, sys->point.absorption, 1, b);
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal span = 1 / cells[VETCH_CELL_SHIFT * n + i], depth = span * absorption[i];
-    const PetscReal supply =
-        cells[VETCH_CELL_GAS_BASE * n + i] + span * cells[VETCH_CELL_HEATING * n + i] + depth * light[i];
-    result[i] = VetchBalancedEnergy(eos, cells[VETCH_CELL_DENSITY * n + i], depth, supply);
+  const VetchCells c = VetchCellsOf(sys, b);
+  const PetscReal *incident = VetchScratch(sys, INCIDENT);
+  for (PetscInt i = 0; i < c.count; i++) {
+    const PetscReal span = 1 / c.shift[i], depth = span * c.absorption[i];
+    const PetscReal supply = c.gas_base[i] + span * c.heating[i] + depth * incident[i];
+    root[i] = VetchImplicitGasEnergy(eos, c.density[i], depth, supply);
   }
 }
 
-// Whatever the opacity, the solution lies between the energies that transparent and opaque gas would reach. An update
-// that leaves that range starts again from its edge.
-static void Bracket(const VetchSystem *sys, PetscInt b, PetscReal gas[]) {
-  const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *cells = VetchCells(sys, b, 0), *light = VetchScratch(sys, LIGHT);
+// Whatever the opacity, the solution lies between the energies that transparent and opaque gas would reach. A guess
+// outside that range is moved to its edge.
+static void Bracket(const VetchSystem *sys, PetscInt b) {
+  const VetchCells c = VetchCellsOf(sys, b);
+  const PetscReal *incident = VetchScratch(sys, INCIDENT);
   PetscReal       *low = VetchScratch(sys, LOW), *high = VetchScratch(sys, HIGH);
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal transparent = VetchMax(
-        cells[VETCH_CELL_GAS_BASE * n + i] + cells[VETCH_CELL_HEATING * n + i] / cells[VETCH_CELL_SHIFT * n + i], 0);
-    const PetscReal opaque = VetchEosInternal(sys->model->eos, cells[VETCH_CELL_DENSITY * n + i],
-                                              sqrt(sqrt(VetchMax(light[i], 0) / VETCH_A_RAD)));
+  for (PetscInt i = 0; i < c.count; i++) {
+    const PetscReal transparent = VetchMax(c.gas_base[i] + c.heating[i] / c.shift[i], 0);
+    const PetscReal opaque = VetchEosInternal(sys->model->eos, c.density[i], VetchRadiationTemperature(incident[i]));
     low[i] = VetchMin(transparent, opaque);
     high[i] = VetchMax(transparent, opaque);
-    gas[i] = VetchMin(VetchMax(gas[i], low[i]), high[i]);
+    c.gas[i] = VetchClamp(c.gas[i], low[i], high[i]);
   }
 }
 
-// One secant step towards the energy that Balance() leaves alone, or a bisection if that leaves the bracket or has
-// been slow. Returns whether all cells had converged.
-static bool Refine(const VetchSystem *sys, int iteration, PetscReal tolerance, PetscReal gas[]) {
-  const PetscReal *balanced = VetchScratch(sys, BALANCED);
-  PetscReal       *low = VetchScratch(sys, LOW), *high = VetchScratch(sys, HIGH), *last = VetchScratch(sys, LAST),
-            *last_miss = VetchScratch(sys, LAST_MISS);
-  bool done = true;
+// One step towards the energy that is the root at its own opacity. It is a secant step if that stays in the bracket,
+// else a step to the root if that does, and else a bisection of the logarithm. Returns whether all cells had converged.
+static bool Iterate(const VetchSystem *sys, int iteration, PetscReal tolerance, PetscReal gas[]) {
+  const PetscReal *root = VetchScratch(sys, ROOT);
+  PetscReal       *low = VetchScratch(sys, LOW), *high = VetchScratch(sys, HIGH);
+  PetscReal       *last = VetchScratch(sys, LAST_GAS), *last_miss = VetchScratch(sys, LAST_MISS);
+  const bool       early = iteration < FREE_ITERATIONS;
+  bool             done = true;
   for (PetscInt i = 0; i < sys->grid->block_cells; i++) {
-    const PetscReal e = gas[i], miss = VetchMax(balanced[i], 0) - e;
-    if (fabs(miss) <= tolerance * e || high[i] - low[i] <= 1e-14 * e || !isfinite(miss)) continue;
+    const PetscReal e = gas[i], miss = VetchMax(root[i], 0) - e;
+    if (fabs(miss) <= tolerance * e || high[i] - low[i] <= NARROWEST_BRACKET * e || !isfinite(miss)) continue;
     done = false;
-    *(miss > 0 ? &low[i] : &high[i]) = e;
+    if (miss > 0) low[i] = e;
+    else high[i] = e;
     const PetscReal secant = iteration ? e - miss * (e - last[i]) / (miss - last_miss[i]) : e + miss;
-    const bool      trusted = secant >= low[i] && secant <= high[i] && (iteration < 6 || iteration % 2);
-    const bool      closer = iteration < 6 && e + miss >= low[i] && e + miss <= high[i];
-    gas[i] = trusted ? secant : closer ? e + miss : low[i] > 0 ? sqrt(low[i]) * sqrt(high[i]) : high[i] / 16;
+    if (secant >= low[i] && secant <= high[i] && (early || iteration % 2)) gas[i] = secant;
+    else if (early && e + miss >= low[i] && e + miss <= high[i]) gas[i] = e + miss;
+    else gas[i] = low[i] > 0 ? sqrt(low[i]) * sqrt(high[i]) : high[i] / DESCENT;
     last[i] = e;
     last_miss[i] = miss;
   }
   return done;
 }
 
-PetscErrorCode VetchGasSettle(const VetchSystem *sys, PetscInt b, PetscReal tolerance) {
+PetscErrorCode VetchGasSolve(const VetchSystem *sys, PetscInt b, PetscReal tolerance) {
   const PetscInt n = sys->grid->block_cells;
-  PetscReal     *gas = VetchCells(sys, b, VETCH_CELL_GAS), *balanced = VetchScratch(sys, BALANCED);
+  PetscReal     *gas = VetchCellsOf(sys, b).gas, *root = VetchScratch(sys, ROOT);
 
   PetscFunctionBeginUser;
-  SetLight(sys, b, VetchScratch(sys, LIGHT));
-  if (!sys->model->opacity_depends_on_temperature || sys->held || tolerance == 0) {
-    Balance(sys, b, balanced);
-    PetscCall(PetscArraycpy(gas, balanced, n));
+  SetIncident(sys, b, VetchScratch(sys, INCIDENT));
+  if (!sys->model->opacity_depends_on_temperature || sys->held_opacity || tolerance == 0) {
+    SolveAtFixedOpacity(sys, b, root);
+    PetscCall(PetscArraycpy(gas, root, n));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  Bracket(sys, b, gas);
+  Bracket(sys, b);
   for (int iteration = 0;; iteration++) {
     PetscCall(VetchGasOpacity(sys, b, gas, &sys->point));
-    Balance(sys, b, balanced);
-    if (iteration == MAX_SETTLE_ITERATIONS || Refine(sys, iteration, tolerance, gas)) break;
+    SolveAtFixedOpacity(sys, b, root);
+    if (iteration == MAX_ITERATIONS || Iterate(sys, iteration, tolerance, gas)) break;
   }
-  for (PetscInt i = 0; i < n; i++) gas[i] = balanced[i] > 0 ? gas[i] : balanced[i];
+  // The bracket stops at 0, but a root below that must stand, or energy would be created.
+  for (PetscInt i = 0; i < n; i++) gas[i] = root[i] > 0 ? gas[i] : root[i];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// The opacities are callbacks, so their slopes come from differences.
+// ---- The linearisation ----
+
+// The opacities are callbacks, so their derivatives come from finite differences.
 static PetscErrorCode AddOpacitySlopes(const VetchSystem *sys, PetscInt b) {
-  const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *gas = VetchCells(sys, b, VETCH_CELL_GAS), *density = VetchCells(sys, b, VETCH_CELL_DENSITY);
-  PetscReal       *warmer = VetchScratch(sys, BALANCED), *light = VetchScratch(sys, LIGHT);
-  PetscReal       *cooling = VetchCells(sys, b, VETCH_CELL_COOLING_SLOPE),
-            *extinction = VetchCells(sys, b, VETCH_CELL_EXTINCTION_SLOPE);
+  const VetchCells c = VetchCellsOf(sys, b);
+  const PetscReal *warmer_absorption = VetchPart(sys, sys->trial.absorption, 1, b);
+  const PetscReal *warmer_extinction = VetchPart(sys, sys->trial.extinction, 1, b);
+  PetscReal       *warmer = VetchScratch(sys, WARMER_GAS), *incident = VetchScratch(sys, INCIDENT);
 
   PetscFunctionBeginUser;
-  for (PetscInt i = 0; i < n; i++) warmer[i] = gas[i] * (1 + SLOPE_STEP);
+  for (PetscInt i = 0; i < c.count; i++) warmer[i] = c.gas[i] * (1 + SLOPE_STEP);
   PetscCall(VetchGasOpacity(sys, b, warmer, &sys->trial));
-  PetscCall(VetchFrontClear(sys, b, warmer, &sys->trial));
-  SetLight(sys, b, light);
-  for (PetscInt i = 0, c = b * n; i < n; i++, c++) {
-    const PetscReal per_step = gas[i] > 1e-290 ? 1 / (warmer[i] - gas[i]) : 0;
-    const PetscReal imbalance = light[i] - VetchThermalAt(sys->model->eos, density[i], gas[i]).glow;
-    cooling[i] -= (sys->trial.absorption[c] - sys->point.absorption[c]) * per_step * imbalance;
-    extinction[i] = (sys->trial.extinction[c] - sys->point.extinction[c]) * per_step;
+  PetscCall(VetchFrontLimitExtinction(sys, b, warmer, &sys->trial));
+  SetIncident(sys, b, incident);
+  for (PetscInt i = 0; i < c.count; i++) {
+    const PetscReal per_step = c.gas[i] > LEAST_ENERGY ? 1 / (warmer[i] - c.gas[i]) : 0;
+    const PetscReal excess = incident[i] - VetchThermalAt(sys->model->eos, c.density[i], c.gas[i]).planck_energy;
+    c.cooling_slope[i] -= (warmer_absorption[i] - c.absorption[i]) * per_step * excess;
+    c.extinction_slope[i] = (warmer_extinction[i] - c.extinction[i]) * per_step;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode VetchGasLinearize(const VetchSystem *sys, PetscInt b) {
   const VetchEos   eos = sys->model->eos;
-  const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *gas = VetchCells(sys, b, VETCH_CELL_GAS), *density = VetchCells(sys, b, VETCH_CELL_DENSITY);
-  const PetscReal *absorption = VetchPart(sys, sys->point.absorption, 1, b), linearized = !sys->lagged;
-  PetscReal *restrict cooling = VetchCells(sys, b, VETCH_CELL_COOLING_SLOPE);
+  const VetchCells c = VetchCellsOf(sys, b);
+  const PetscReal  linearized = !sys->lagged_emission;
 
   PetscFunctionBeginUser;
-  for (PetscInt i = 0; i < n; i++)
-    cooling[i] = linearized * absorption[i] * VetchThermalAt(eos, density[i], gas[i]).dglow;
-  if (sys->model->opacity_depends_on_temperature && !sys->frozen) PetscCall(AddOpacitySlopes(sys, b));
+  for (PetscInt i = 0; i < c.count; i++)
+    c.cooling_slope[i] = linearized * c.absorption[i] * VetchThermalAt(eos, c.density[i], c.gas[i]).planck_slope;
+  if (sys->model->opacity_depends_on_temperature && !sys->lagged_opacity) PetscCall(AddOpacitySlopes(sys, b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// Coming from above, Newton's method overshoots to negative light where gas and light are tightly coupled. The gas
-// energy that it proposes is good there, and its glow is the better guess. In equilibrium that is below a third of
-// the old light; holding to this elsewhere lets a solution that really is negative be reached.
-PetscErrorCode VetchGasCurbOvershoot(const VetchSystem *sys, Vec unknowns) {
-  const PetscInt n = sys->grid->block_cells;
-  PetscReal     *u;
+void VetchGasSolveChange(const VetchSystem *sys, PetscInt b, const PetscReal energy[], PetscReal *restrict gas) {
+  const VetchCells c = VetchCellsOf(sys, b);
+  for (PetscInt i = 0; i < c.count; i++) {
+    const PetscReal weight = c.weight.gas[i];
+    gas[i] = (gas[i] + weight * c.absorption[i] * energy[i]) / (weight * VetchResponseAt(&c, i).diagonal);
+  }
+}
+
+// Coming from above, Newton's method overshoots to negative E where gas and radiation are tightly coupled. The gas
+// energy that it gives is good there, so a T^4 is the better guess. In equilibrium that is below a third of the old E.
+// Holding to this bound elsewhere lets a solution that really is negative be reached.
+PetscErrorCode VetchGasLimitOvershoot(const VetchSystem *sys, Vec unknowns) {
+  PetscReal *u;
 
   PetscFunctionBeginUser;
   PetscCall(VecGetArray(unknowns, &u));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    const PetscReal *cells = VetchCells(sys, b, 0), *E = VetchMomentsOf(sys, &sys->point, b);
-    PetscReal       *own = VetchPart(sys, u, sys->num_unknowns, b);
-    for (PetscInt i = 0; i < n; i++, own += sys->num_unknowns) {
-      if (own[VETCH_RAD_ENERGY] >= 0 || E[i] <= 0 ||
-          cells[VETCH_CELL_COOLING_SLOPE * n + i] < cells[VETCH_CELL_SHIFT * n + i])
-        continue;
-      const PetscReal glow =
-          VetchThermalAt(sys->model->eos, cells[VETCH_CELL_DENSITY * n + i], sys->gas_unit * own[sys->num_moments])
-              .glow;
-      if (glow > 0) own[VETCH_RAD_ENERGY] = VetchMin(glow, E[i] / 3) / sys->unit;
+    const VetchCells c = VetchCellsOf(sys, b);
+    PetscReal       *cell = VetchPart(sys, u, sys->num_unknowns, b);
+    for (PetscInt i = 0; i < c.count; i++, cell += sys->num_unknowns) {
+      if (cell[VETCH_RAD_ENERGY] >= 0 || c.rad.energy[i] <= 0 || c.cooling_slope[i] < c.shift[i]) continue;
+      const PetscReal gas = sys->gas_unit * cell[sys->num_moments];
+      const PetscReal planck_energy = VetchThermalAt(sys->model->eos, c.density[i], gas).planck_energy;
+      if (planck_energy > 0) cell[VETCH_RAD_ENERGY] = VetchMin(planck_energy, c.rad.energy[i] / 3) / sys->unit;
     }
   }
   PetscCall(VecRestoreArray(unknowns, &u));

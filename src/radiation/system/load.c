@@ -1,158 +1,168 @@
-// What stays fixed through a step.
+// The start of a step: what stays fixed through it, and the first guess at its unknowns.
+#include "radiation/system/equations.h"
+#include "radiation/system/step.h"
 #include "radiation/system/step_arrays.h"
+#include "radiation/system/unknowns.h"
 
 // The velocity is held through the step: at its value after the hydro stage or, in a centred step, at the one predicted
 // for the middle. Either way, sound that radiation pressure carries neither grows nor decays by the splitting.
-static void SetVelocity(const VetchSystem *sys, const VetchStepArrays *a, PetscInt b) {
-  const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *before = a->gas_before + VETCH_GAS_DENSITY * n, *after = a->gas + VETCH_GAS_DENSITY * n;
-  const PetscReal  half_step = sys->model->gas_moves ? sys->step->dt / (2 * VETCH_C) : 0;
-  PetscReal *restrict inertia = VetchCells(sys, b, VETCH_CELL_INERTIA);
+static void SetVelocity(const VetchSystem *sys, const VetchCells *c, const VetchStepCells *s) {
+  const VetchStepGas *before = &s->gas_before, *after = &s->gas;
+  const PetscInt      n = c->count;
+  const PetscReal     half_step = sys->model->gas_moves ? sys->step->dt / (2 * VETCH_C) : 0;
 
-  for (PetscInt i = 0; i < n; i++) inertia[i] = half_step / after[i];
-  for (int axis = 0; axis < 3; axis++) {
-    const PetscInt m = (VETCH_GAS_MOMENTUM + axis) * n, f = (VETCH_RATE_FORCE + axis) * n;
-    PetscReal *restrict beta = VetchCells(sys, b, VETCH_CELL_BETA + axis), *restrict work = VetchCells(
-                                                                               sys, b, VETCH_CELL_WORK_BETA + axis);
-    for (PetscInt i = 0; i < n; i++)
-      beta[i] = work[i] = (a->gas_before[m + i] / before[i] + a->gas[m + i] / after[i]) / (2 * VETCH_C);
-    for (PetscInt i = 0; i < n && sys->centered; i++) beta[i] += inertia[i] * a->rates[f + i];
-    for (PetscInt i = 0; i < n && a->direct; i++) work[i] += 2 * inertia[i] * a->direct[f + i];
+  for (PetscInt i = 0; i < n; i++) c->beta_per_force[i] = half_step / after->density[i];
+  for (int k = 0; k < 3; k++) {
+    PetscReal *beta = c->beta[k], *work_beta = c->work_beta[k];
+    for (PetscInt i = 0; i < n; i++) {
+      beta[i] = work_beta[i] =
+          (before->momentum[k][i] / before->density[i] + after->momentum[k][i] / after->density[i]) / (2 * VETCH_C);
+    }
+    if (sys->centered) {
+      for (PetscInt i = 0; i < n; i++) beta[i] += c->beta_per_force[i] * s->rates.force[k][i];
+    }
+    // The direct light's force acts first, and for the whole step.
+    if (s->has_direct) {
+      for (PetscInt i = 0; i < n; i++) work_beta[i] += 2 * c->beta_per_force[i] * s->direct.force[k][i];
+    }
   }
 }
 
-static void SetDrift(const VetchSystem *sys, PetscInt b) {
-  const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *beta = VetchCells(sys, b, VETCH_CELL_BETA),
-                  *T = VetchPart(sys, sys->closure, VETCH_CLOSURE_FIELDS, b) + VETCH_CLOSURE_TENSOR * n;
-  PetscReal *restrict drift = VetchPart(sys, VetchMotion(sys), VETCH_MOTION_FIELDS, b) + VETCH_MOTION_DRIFT * n;
-  PetscReal *restrict beta_drift = VetchCells(sys, b, VETCH_CELL_BETA_DRIFT);
+// The ap and hlle fluxes take the drift from the system's `motion`. The balanced flux finds it anew with its laws.
+static void SetDrift(const VetchSystem *sys, const VetchCells *c, PetscInt b) {
+  const PetscInt   n = c->count;
+  const PetscReal *tensor = sys->closure + VetchFieldOffset(sys->grid, VETCH_CLOSURE_FIELDS, b, VETCH_CLOSURE_TENSOR);
+  PetscReal       *first = sys->balanced
+                               ? VetchScratch(sys, 0)
+                               : sys->motion + VetchFieldOffset(sys->grid, VETCH_MOTION_FIELDS, b, VETCH_MOTION_DRIFT);
+  PetscReal *const drift[3] = VETCH_COMPONENTS(first, n);
 
-  for (int axis = 0; axis < 3; axis++) {
-    const PetscReal *x = T + VetchTensorIndex(axis, 0) * n, *y = T + VetchTensorIndex(axis, 1) * n,
-                    *z = T + VetchTensorIndex(axis, 2) * n;
-    for (PetscInt i = 0; i < n; i++)
-      drift[axis * n + i] = beta[axis * n + i] + x[i] * beta[i] + y[i] * beta[n + i] + z[i] * beta[2 * n + i];
-  }
-  for (PetscInt i = 0; i < n; i++) beta_drift[i] = VetchDotAt(beta, drift, n, i);
+  for (int axis = 0; axis < 3; axis++) VetchFillGasDrift(n, c->beta[0], tensor, axis, drift[axis]);
+  for (PetscInt i = 0; i < n; i++) c->beta_drift[i] = VetchDotAt(c->beta, drift, i);
 }
 
 // In a centred step the hydro stage's changes of the internal energy and of trapped radiation act as steady sources,
 // so that stiff gas ends in equilibrium. Isothermal gas passes the direct light on to the diffuse field.
-static void SetSources(const VetchSystem *sys, const VetchStepArrays *a, PetscInt b) {
-  const PetscInt   n = sys->grid->block_cells;
+static void SetSources(const VetchSystem *sys, const VetchCells *c, const VetchStepCells *s) {
+  const PetscInt   n = c->count;
   const bool       isothermal = sys->model->eos.type == VETCH_EOS_ISOTHERMAL;
-  const PetscReal *after = a->gas + VETCH_GAS_INTERNAL * n,
-                  *before = isothermal ? after : a->gas_before + VETCH_GAS_INTERNAL * n;
-  PetscReal *heating = VetchCells(sys, b, VETCH_CELL_HEATING), *emission = VetchCells(sys, b, VETCH_CELL_EMISSION);
-  PetscReal *gas = VetchCells(sys, b, VETCH_CELL_GAS), *absorber = isothermal ? emission : heating;
+  const PetscReal *after = s->gas.internal, *before = isothermal ? after : s->gas_before.internal;
+  const PetscReal  dt = sys->step->dt;
+  PetscReal       *absorber = isothermal ? c->emission : c->heating;
 
   for (PetscInt i = 0; i < n; i++) {
-    gas[i] = before[i];
-    heating[i] = (after[i] - before[i]) / (VETCH_C * sys->step->dt);
-    emission[i] =
-        ((a->emission ? a->emission[i] : 0) + (a->radiation[i] - a->radiation_before[i]) / sys->step->dt) / VETCH_C;
+    c->gas[i] = before[i];
+    c->heating[i] = (after[i] - before[i]) / (VETCH_C * dt);
+    c->emission[i] = ((s->emission ? s->emission[i] : 0) + (s->rad.energy[i] - s->rad_before.energy[i]) / dt) / VETCH_C;
   }
-  for (PetscInt i = 0; i < n && a->direct; i++) {
-    absorber[i] +=
-        (a->direct[VETCH_RATE_HEATING * n + i] - VetchDirectWork(sys, a, VetchCells(sys, b, 0), i)) / VETCH_C;
-  }
+  if (!s->has_direct) return;
+  for (PetscInt i = 0; i < n; i++) absorber[i] += (s->direct.heating[i] - VetchDirectWorkAt(c, s, i)) / VETCH_C;
 }
 
-static PetscErrorCode LoadBlock(VetchSystem *sys, const VetchStepArrays *a, PetscInt b) {
-  const PetscInt n = sys->grid->block_cells;
-
-  PetscReal *base = VetchCells(sys, b, VETCH_CELL_LIGHT_BASE), *gas = VetchCells(sys, b, VETCH_CELL_GAS);
+// The first stage's base, and the point, are the state at the step's start.
+static PetscErrorCode LoadBlock(VetchSystem *sys, const VetchStepArrays *arrays, PetscInt b) {
+  const VetchCells     c = VetchCellsOf(sys, b);
+  const VetchStepCells s = VetchStepCellsOf(sys, arrays, b);
+  const PetscInt       n = c.count;
 
   PetscFunctionBeginUser;
-  SetVelocity(sys, a, b);
-  SetDrift(sys, b);
-  SetSources(sys, a, b);
-  for (PetscInt i = 0; i < VETCH_RAD_FIELDS * n; i++)
-    base[i] = a->radiation_before[i] * (i < VETCH_RAD_FLUX * n ? 1 : 1 / VETCH_C);
-  PetscCall(PetscArraycpy(VetchCells(sys, b, VETCH_CELL_DENSITY), a->gas_before + VETCH_GAS_DENSITY * n, n));
-  PetscCall(PetscArraycpy(VetchCells(sys, b, VETCH_CELL_GAS_BASE), gas, n));
-  PetscCall(PetscArraycpy(VetchMomentsOf(sys, &sys->point, b), base, n));
-  PetscCall(PetscArraycpy(VetchPointFlux(sys, b), base + VETCH_RAD_FLUX * n, 3 * n));
-  PetscCall(PetscArrayzero(VetchCells(sys, b, VETCH_CELL_IMPULSE), (sys->num_fields - VETCH_CELL_IMPULSE) * n));
-  for (PetscInt i = 0; i < n; i++) VetchCells(sys, b, VETCH_CELL_SKIN)[i] = 1;
-  PetscCall(VetchGasOpacity(sys, b, gas, &sys->point));
+  SetVelocity(sys, &c, &s);
+  SetDrift(sys, &c, b);
+  SetSources(sys, &c, &s);
+  PetscCall(PetscArraycpy(c.density, s.gas_before.density, n));
+  PetscCall(PetscArraycpy(c.gas_base, c.gas, n));
+  PetscCall(PetscArraycpy(c.rad_base.energy, s.rad_before.energy, n));
+  PetscCall(PetscArraycpy(c.rad.energy, s.rad_before.energy, n));
+  for (int k = 0; k < 3; k++) {
+    for (PetscInt i = 0; i < n; i++) c.rad.flux[k][i] = c.rad_base.flux[k][i] = s.rad_before.flux[k][i] * (1 / VETCH_C);
+  }
+  PetscCall(PetscArrayzero(c.impulse[0], (sys->num_fields - VETCH_CELL_IMPULSE) * n));
+  for (PetscInt i = 0; i < n; i++) c.skin[i] = 1;
+  PetscCall(VetchGasOpacity(sys, b, c.gas, &sys->point));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// No slopes yet, and the extinction by which they will be judged.
-static void StartMotion(const VetchSystem *sys, PetscInt b) {
-  const PetscInt  n = sys->grid->block_cells;
-  const PetscReal box = sys->grid->spec.upper[0] - sys->grid->spec.lower[0],
-                  *extinction = VetchPart(sys, sys->point.extinction, 1, b);
-  PetscReal *restrict motion = VetchPart(sys, VetchMotion(sys), VETCH_MOTION_FIELDS, b);
-  for (PetscInt i = 0; i < 3 * n; i++) motion[VETCH_MOTION_SMOOTH * n + i] = 0;
-  for (PetscInt i = 0; i < n; i++) motion[VETCH_MOTION_DEPTH * n + i] = box * extinction[i];
+enum { MAX_RADIATION, MAX_GAS, MAX_BETA_DRIFT, MAXIMA };
+
+// The energies include what a cell's own sources could add before the step ends or the light leaves the cell.
+static void FindMaxima(const VetchSystem *sys, PetscInt b, PetscReal max[MAXIMA]) {
+  const VetchCells c = VetchCellsOf(sys, b);
+  const PetscReal  path = VetchMin(VETCH_C * sys->step->dt, sys->grid->blocks[b].dx[0]);
+  for (PetscInt i = 0; i < c.count; i++) {
+    const PetscReal planck_energy = VetchThermalAt(sys->model->eos, c.density[i], c.gas[i]).planck_energy;
+    const PetscReal E = c.rad.energy[i] + planck_energy * VetchMin(c.absorption[i] * path, 1) + c.emission[i] * path;
+    max[MAX_RADIATION] = VetchMax(max[MAX_RADIATION], E);
+    max[MAX_GAS] = VetchMax(max[MAX_GAS], c.gas[i] + fabs(c.heating[i]) * path);
+    max[MAX_BETA_DRIFT] = VetchMax(max[MAX_BETA_DRIFT], c.beta_drift[i]);
+  }
 }
 
-enum { MOST_LIGHT, MOST_GAS, MOST_SPEED, EXTREMES };
-
-// The light includes what a cell's own sources could add before it escapes.
-static void FindExtremes(const VetchSystem *sys, PetscInt b, PetscReal most[EXTREMES]) {
-  const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *cells = VetchCells(sys, b, 0), *E = VetchMomentsOf(sys, &sys->point, b);
-  const PetscReal *absorption = VetchPart(sys, sys->point.absorption, 1, b),
-                  stay = VetchMin(VETCH_C * sys->step->dt, sys->grid->blocks[b].dx[0]);
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal gas = cells[VETCH_CELL_GAS * n + i], heating = fabs(cells[VETCH_CELL_HEATING * n + i]);
-    const PetscReal glow = VetchThermalAt(sys->model->eos, cells[VETCH_CELL_DENSITY * n + i], gas).glow;
-    most[MOST_LIGHT] = VetchMax(
-        most[MOST_LIGHT], E[i] + glow * VetchMin(absorption[i] * stay, 1) + cells[VETCH_CELL_EMISSION * n + i] * stay);
-    most[MOST_GAS] = VetchMax(most[MOST_GAS], gas + heating * stay);
-    most[MOST_SPEED] = VetchMax(most[MOST_SPEED], cells[VETCH_CELL_BETA_DRIFT * n + i]);
-  }
+// Allows no slopes yet, and records the extinction by which they will fade.
+static void ClearSlopes(const VetchSystem *sys, PetscInt b) {
+  const VetchCells c = VetchCellsOf(sys, b);
+  const PetscReal  box = sys->grid->spec.upper[0] - sys->grid->spec.lower[0];
+  PetscReal       *motion = VetchPart(sys, sys->motion, VETCH_MOTION_FIELDS, b);
+  PetscReal       *limiter = VetchFieldOf(sys, motion, VETCH_MOTION_LIMITER);
+  PetscReal       *box_depth = VetchFieldOf(sys, motion, VETCH_MOTION_DEPTH);
+  for (PetscInt i = 0; i < 3 * c.count; i++) limiter[i] = 0;
+  for (PetscInt i = 0; i < c.count; i++) box_depth[i] = box * c.extinction[i];
 }
 
 // For the ap and hlle fluxes.
 static PetscErrorCode SetCoefficients(VetchSystem *sys) {
-  const bool moving = sys->moving || sys->order == 2, hold = sys->step->settling && sys->coefficients.moving;
+  const bool has_motion = sys->moving || sys->order == 2;
+  const bool keep_slopes = sys->step->settling && sys->coefficients.moving;
 
   PetscFunctionBeginUser;
-  for (PetscInt b = 0; b < sys->grid->num_blocks && moving; b++) StartMotion(sys, b);
-  if (moving && sys->model->method.flux == VETCH_FLUX_AP && !hold) PetscCall(VetchSystemSetSmoothness(sys));
+  if (has_motion) {
+    for (PetscInt b = 0; b < sys->grid->num_blocks; b++) ClearSlopes(sys, b);
+    if (sys->model->method.flux == VETCH_FLUX_AP && !keep_slopes) PetscCall(VetchSystemSetLimiter(sys));
+  }
   sys->coefficients.order = sys->order;
-  PetscCall(VetchCoefficientsSet(&sys->coefficients, sys->closure, moving ? VetchMotion(sys) : NULL, hold));
+  PetscCall(VetchCoefficientsSet(&sys->coefficients, sys->closure, has_motion ? sys->motion : NULL, keep_slopes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// Also sets the units, and finds whether any gas moves.
+static PetscErrorCode LoadBlocks(VetchSystem *sys) {
+  PetscReal       max[MAXIMA] = {0};
+  VetchStepArrays arrays;
+
+  PetscFunctionBeginUser;
+  PetscCall(VetchStepAccess(sys->step, false, &arrays));
+  for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
+    PetscCall(LoadBlock(sys, &arrays, b));
+    FindMaxima(sys, b, max);
+  }
+  PetscCall(VetchStepAccess(sys->step, true, &arrays));
+  for (int face = 0; face < 2 * sys->grid->spec.dim; face++)
+    max[MAX_RADIATION] = VetchMax(max[MAX_RADIATION], sys->model->boundaries.flux[face] / VETCH_C);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, max, MAXIMA, MPIU_REAL, MPI_MAX, sys->grid->comm));
+  sys->unit = VetchUnitNear(max[MAX_RADIATION]);
+  sys->gas_unit = max[MAX_GAS] > 0 ? VetchUnitNear(max[MAX_GAS]) : sys->unit;
+  sys->moving = max[MAX_BETA_DRIFT] > 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode VetchSystemBeginStep(VetchSystem *sys, const VetchRadiationStep *step, int order, Vec unknowns) {
-  PetscReal       most[EXTREMES] = {0};
-  VetchStepArrays arrays;
+  const bool has_skins = sys->model->method.flux != VETCH_FLUX_HLLE;
 
   PetscFunctionBeginUser;
   sys->step = step;
   sys->order = order;
-  sys->held = PETSC_FALSE;
+  sys->held_opacity = PETSC_FALSE;
   sys->centered = (PetscBool)(order == 2 && step->gas_before);
   sys->t = step->t;
   sys->edge_integral = (VetchEdgeFlow){0};
-  sys->unsolved_integral = 0;
+  sys->rounding_excess_integral = 0;
   sys->stretched_cells = 0;
   sys->mean_stretch = 1;
   PetscCall(VecGetArrayRead(step->closure, &sys->closure));
-  PetscCall(VetchStepAccess(step, false, &arrays));
-  for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {
-    const VetchStepArrays block = VetchStepBlock(sys, &arrays, b);
-    PetscCall(LoadBlock(sys, &block, b));
-    FindExtremes(sys, b, most);
-  }
-  PetscCall(VetchStepAccess(step, true, &arrays));
-  for (int face = 0; face < 2 * sys->grid->spec.dim; face++)
-    most[MOST_LIGHT] = VetchMax(most[MOST_LIGHT], sys->model->boundaries.flux[face] / VETCH_C);
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, EXTREMES, MPIU_REAL, MPI_MAX, sys->grid->comm));
-  sys->unit = VetchUnitNear(most[MOST_LIGHT]);
-  sys->gas_unit = most[MOST_GAS] > 0 ? VetchUnitNear(most[MOST_GAS]) : sys->unit;
-
+  PetscCall(LoadBlocks(sys));
   PetscCall(VetchSystemGetPoint(sys, unknowns));
-  sys->moving = most[MOST_SPEED] > 0;
   PetscCall(VetchSystemFindFronts(sys));
-  if (sys->model->method.flux != VETCH_FLUX_HLLE) PetscCall(VetchSystemSetSkin(sys));
-  if (sys->model->method.flux != VETCH_FLUX_HLLE && step->direct_lean) PetscCall(VetchSystemShareStarlight(sys));
+  if (has_skins) PetscCall(VetchSystemSetSkin(sys));
+  if (has_skins && step->direct_lean) PetscCall(VetchSystemReradiateStarlight(sys));
   if (!sys->balanced) PetscCall(SetCoefficients(sys));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,10 +1,10 @@
-// Access to the vectors of a step, one block at a time.
+// The vectors of a VetchRadiationStep as named arrays, one block at a time. Values are in cgs, as in physics/fields.h.
 #ifndef VETCH_RADIATION_SYSTEM_STEP_ARRAYS_H
 #define VETCH_RADIATION_SYSTEM_STEP_ARRAYS_H
 
-#include "radiation/system/system.h"
+#include "radiation/system/cells.h"
 
-// The arrays of VetchRadiationStep. Those of absent vectors are NULL.
+// The vectors' whole arrays. Those of absent vectors are NULL.
 typedef struct {
   PetscReal *gas_before, *gas, *radiation_before, *radiation, *emission, *direct, *rates;
 } VetchStepArrays;
@@ -24,30 +24,63 @@ static inline PetscErrorCode VetchStepAccess(const VetchRadiationStep *step, boo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// The same for one block. The fields "before" are those after the hydro stage unless the step is centred.
-static inline VetchStepArrays VetchStepBlock(const VetchSystem *sys, const VetchStepArrays *a, PetscInt b) {
-  return (VetchStepArrays){
-      .gas_before = VetchPart(sys, sys->centered ? a->gas_before : a->gas, VETCH_GAS_FIELDS, b),
-      .gas = VetchPart(sys, a->gas, VETCH_GAS_FIELDS, b),
-      .radiation_before = VetchPart(sys, sys->centered ? a->radiation_before : a->radiation, VETCH_RAD_FIELDS, b),
-      .radiation = VetchPart(sys, a->radiation, VETCH_RAD_FIELDS, b),
+typedef struct {
+  PetscReal *density, *momentum[3], *total, *internal;
+} VetchStepGas;
+
+typedef struct {
+  PetscReal *heating, *force[3];
+} VetchStepRates;
+
+// One block. The fields "before" are those before the hydro stage in a centred step, and otherwise those after it.
+typedef struct {
+  VetchStepGas      gas_before, gas;
+  VetchMomentArrays rad_before, rad;  // with F_r itself, not F_r / c
+  PetscReal        *emission;         // NULL if there is none
+  bool              has_direct;
+  VetchStepRates    direct, rates;
+} VetchStepCells;
+
+VETCH_INLINE VetchStepGas VetchStepGasOf(const VetchSystem *sys, const PetscReal array[], PetscInt b) {
+  const PetscReal *gas = VetchPart(sys, array, VETCH_GAS_FIELDS, b);
+  return (VetchStepGas){VetchFieldOf(sys, gas, VETCH_GAS_DENSITY),
+                        VETCH_COMPONENTS(VetchFieldOf(sys, gas, VETCH_GAS_MOMENTUM), sys->grid->block_cells),
+                        VetchFieldOf(sys, gas, VETCH_GAS_ENERGY), VetchFieldOf(sys, gas, VETCH_GAS_INTERNAL)};
+}
+
+VETCH_INLINE VetchMomentArrays VetchStepRadiationOf(const VetchSystem *sys, const PetscReal array[], PetscInt b) {
+  const PetscReal *radiation = VetchPart(sys, array, VETCH_RAD_FIELDS, b);
+  return (VetchMomentArrays){VetchFieldOf(sys, radiation, VETCH_RAD_ENERGY),
+                             VETCH_COMPONENTS(VetchFieldOf(sys, radiation, VETCH_RAD_FLUX), sys->grid->block_cells)};
+}
+
+VETCH_INLINE VetchStepRates VetchStepRatesOf(const VetchSystem *sys, const PetscReal array[], PetscInt b) {
+  const PetscReal *rates = VetchPart(sys, array, VETCH_RATE_FIELDS, b);
+  return (VetchStepRates){VetchFieldOf(sys, rates, VETCH_RATE_HEATING),
+                          VETCH_COMPONENTS(VetchFieldOf(sys, rates, VETCH_RATE_FORCE), sys->grid->block_cells)};
+}
+
+VETCH_INLINE VetchStepCells VetchStepCellsOf(const VetchSystem *sys, const VetchStepArrays *a, PetscInt b) {
+  return (VetchStepCells){
+      .gas_before = VetchStepGasOf(sys, sys->centered ? a->gas_before : a->gas, b),
+      .gas = VetchStepGasOf(sys, a->gas, b),
+      .rad_before = VetchStepRadiationOf(sys, sys->centered ? a->radiation_before : a->radiation, b),
+      .rad = VetchStepRadiationOf(sys, a->radiation, b),
       .emission = a->emission ? VetchPart(sys, a->emission, 1, b) : NULL,
-      .direct = a->direct ? VetchPart(sys, a->direct, VETCH_RATE_FIELDS, b) : NULL,
-      .rates = VetchPart(sys, a->rates, VETCH_RATE_FIELDS, b)};
+      .has_direct = a->direct,
+      .direct = a->direct ? VetchStepRatesOf(sys, a->direct, b) : (VetchStepRates){0},
+      .rates = VetchStepRatesOf(sys, a->rates, b)};
 }
 
-// The direct light's work per unit time in cell i of a block: the kinetic energy of its push, taken before the
+// The direct light's work per unit time in cell i: the kinetic energy that its force gives, if it acts before the
 // diffuse light's. It comes out of the absorbed power.
-static inline PetscReal VetchDirectWork(const VetchSystem *sys, const VetchStepArrays *a, const PetscReal cells[],
-                                        PetscInt i) {
-  const PetscInt   n = sys->grid->block_cells;
-  const PetscReal *force = a->direct + VETCH_RATE_FORCE * n;
-  return VETCH_C * (VetchDotAt(cells + VETCH_CELL_WORK_BETA * n, force, n, i) -
-                    cells[VETCH_CELL_INERTIA * n + i] * VetchDotAt(force, force, n, i));
+VETCH_INLINE PetscReal VetchDirectWorkAt(const VetchCells *c, const VetchStepCells *s, PetscInt i) {
+  return VETCH_C * (VetchDotAt(c->work_beta, s->direct.force, i) -
+                    c->beta_per_force[i] * VetchDotAt(s->direct.force, s->direct.force, i));
 }
 
-// store.c. Writes a block's part of the point and of the step's integrals. Returns the energy that it took to hold the
-// gas's velocity or temperature.
-PETSC_INTERN PetscReal VetchStepStoreBlock(const VetchSystem *sys, const VetchStepArrays *a, PetscInt b);
+// store.c. Writes a block's part of the point and of the step's integrals. Returns the energy, in erg, that it took to
+// hold the gas's velocity or temperature fixed.
+PETSC_INTERN PetscReal VetchStepStoreBlock(const VetchSystem *sys, const VetchStepArrays *arrays, PetscInt block);
 
 #endif

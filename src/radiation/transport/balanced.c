@@ -3,13 +3,15 @@
 
 #include "mesh/aligned.h"
 
-enum { FLUX, COMOVING, STRETCHED, SCRATCH_FIELDS };
+// The arrays of one block's fluxes
+enum { FLUX, COMOVING, STRETCHED, FLUX_FIELDS };
 
 static bool IsEdge(const VetchBalanced *balanced, PetscInt b, int face) {
   return face < 2 * balanced->grid->spec.dim &&
          VetchFaceKindFor(&balanced->grid->blocks[b], face, balanced->periodic) == VETCH_FACE_BOUNDARY;
 }
 
+// The box's longest side, with its image in any mirror.
 static PetscReal UnfoldedSide(const VetchMeshSpec *spec, const VetchBoundaries *boundaries) {
   PetscReal longest = 0;
   for (int face = 0; face < 2 * spec->dim; face++) {
@@ -19,6 +21,7 @@ static PetscReal UnfoldedSide(const VetchMeshSpec *spec, const VetchBoundaries *
   return longest;
 }
 
+// Each axis's faces are padded to whole cache lines.
 static void LayOutFaces(VetchBalanced *balanced) {
   const PetscInt line = VETCH_LINE / sizeof(PetscReal);
   for (int axis = 0; axis < 3; axis++) {
@@ -29,7 +32,7 @@ static void LayOutFaces(VetchBalanced *balanced) {
   }
 }
 
-// The spare laws, after the last block's, have room for every edge.
+// After the last block's laws comes a spare set, for laws that are not kept. It has room for every edge.
 static PetscErrorCode AllocateLaws(VetchBalanced *balanced) {
   const VetchGrid *grid = balanced->grid;
   const PetscInt  *count = balanced->num_faces, spare = grid->num_blocks;
@@ -73,8 +76,8 @@ PetscErrorCode VetchBalancedCreate(DM dm, const VetchBoundaries *boundaries, Pet
   PetscCall(VetchMeshGetGrid(dm, &balanced->grid));
   VetchBoundariesGetPeriodic(boundaries, balanced->periodic);
   PetscCall(VetchTiledFieldCreate(dm, VETCH_CLOSURE_FIELDS, 1, VETCH_GHOST_LAYERS, periodic, &balanced->closure));
-  PetscCall(
-      VetchTiledFieldCreate(dm, VETCH_START_LIGHT + VETCH_RAD_FLUX, 1, VETCH_GHOST_LAYERS, periodic, &balanced->start));
+  PetscCall(VetchTiledFieldCreate(dm, VETCH_START_MOMENTS + VETCH_RAD_FLUX, 1, VETCH_GHOST_LAYERS, periodic,
+                                  &balanced->start));
   PetscCall(VetchTiledFieldCreate(dm, VETCH_RAD_FIELDS, 2, VETCH_GHOST_LAYERS_LINEAR, periodic, &balanced->deep_start));
   PetscCall(VetchTiledFieldCreate(dm, 1, 1, VETCH_GHOST_LAYERS, periodic, &balanced->extinction));
   PetscCall(VetchTiledFieldCreate(dm, 1, 1, VETCH_GHOST_LAYERS, periodic, &balanced->stretch));
@@ -84,7 +87,8 @@ PetscErrorCode VetchBalancedCreate(DM dm, const VetchBoundaries *boundaries, Pet
   balanced->box = UnfoldedSide(&balanced->grid->spec, boundaries);
   LayOutFaces(balanced);
   PetscCall(AllocateLaws(balanced));
-  PetscCall(VetchAllocateZeros((size_t)SCRATCH_FIELDS * balanced->energy.shape.size, &balanced->scratch));
+  PetscCall(VetchAllocateZeros((size_t)FLUX_FIELDS * balanced->energy.shape.size, &balanced->fluxes));
+  PetscCall(VetchAllocateZeros(balanced->start.shape.size, &balanced->gas_drift));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -100,7 +104,8 @@ PetscErrorCode VetchBalancedDestroy(VetchBalanced **result) {
   PetscCall(VetchFree(balanced->source_memory));
   PetscCall(VetchFree(balanced->drift_memory));
   PetscCall(VetchFree(balanced->edge_memory));
-  PetscCall(VetchFree(balanced->scratch));
+  PetscCall(VetchFree(balanced->fluxes));
+  PetscCall(VetchFree(balanced->gas_drift));
   PetscCall(PetscFree(balanced->laws));
   PetscCall(PetscFree(*result));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -123,9 +128,10 @@ typedef struct {
   const VetchBalanced *balanced;
   int                  axis;
   PetscInt             cell_step, face_step;  // across a face in a tile, and across a cell among the faces
-  PetscReal            given;                 // 0 to leave out what is not in proportion to E, or else 1
+  PetscReal            inhomogeneous;         // 0 to leave out what is not in proportion to E, or else 1
   const PetscReal     *energy, *stretch;
-  PetscReal           *flux, *comoving, *stretched;
+  PetscReal           *flux, *comoving;
+  PetscReal           *stretched;  // the flux times the face's stretch; the same array if nothing is stretched
 } Fluxes;
 
 static Fluxes FluxesAlong(const VetchBalanced *balanced, VetchTransportInput input, int axis) {
@@ -134,12 +140,12 @@ static Fluxes FluxesAlong(const VetchBalanced *balanced, VetchTransportInput inp
                   .axis = axis,
                   .cell_step = used * balanced->energy.shape.stride[axis],
                   .face_step = used * balanced->faces[axis].stride[axis],
-                  .given = !input.homogeneous,
+                  .inhomogeneous = !input.homogeneous,
                   .energy = VetchTiled(&balanced->energy, 0),
                   .stretch = input.stretch ? VetchTiled(&balanced->stretch, 0) : NULL,
-                  .flux = balanced->scratch + FLUX * size,
-                  .comoving = balanced->scratch + COMOVING * size,
-                  .stretched = balanced->scratch + (input.stretch ? STRETCHED : FLUX) * size};
+                  .flux = balanced->fluxes + FLUX * size,
+                  .comoving = balanced->fluxes + COMOVING * size,
+                  .stretched = balanced->fluxes + (input.stretch ? STRETCHED : FLUX) * size};
 }
 
 VETCH_INLINE void SweepFluxes(Fluxes f, VetchFaceLaws laws, bool source, bool moving) {
@@ -161,7 +167,7 @@ VETCH_INLINE void SweepFluxes(Fluxes f, VetchFaceLaws laws, bool source, bool mo
 }
 
 static void SetFluxes(Fluxes f, VetchFaceLaws laws) {
-  const bool source = f.given != 0 && VetchHasSource(f.balanced, f.axis), moving = f.balanced->stage.moving;
+  const bool source = f.inhomogeneous != 0 && VetchHasSource(f.balanced, f.axis), moving = f.balanced->stage.moving;
   if (source && moving) SweepFluxes(f, laws, true, true);
   else if (source) SweepFluxes(f, laws, true, false);
   else if (moving) SweepFluxes(f, laws, false, true);
@@ -170,18 +176,18 @@ static void SetFluxes(Fluxes f, VetchFaceLaws laws) {
 
 static void SetEdgeFluxes(Fluxes f, int side, const VetchEdgeLaw laws[], PetscReal area, VetchEdgeFlow *flow) {
   const VetchAxisView *faces = &f.balanced->faces[f.axis];
-  const int            sign = 2 * side - 1;
+  const int            sign = VetchOutwardSign(side);
   VETCH_FOR_LAYER(face, faces, side * faces->cells[f.axis]) {
     const PetscInt     i = VetchIndexOf(f.balanced->energy.shape.stride, face.cell) - side * f.cell_step;
     const VetchEdgeLaw law = laws[face.m];
-    const PetscReal    leaking = law.leak * f.energy[i], outward = leaking + f.given * law.source;
+    const PetscReal    leaking = law.leak * f.energy[i], outward = leaking + f.inhomogeneous * law.source;
     f.flux[face.index] = sign * outward;
-    f.comoving[face.index] = sign * (outward - (law.drift * f.energy[i] + f.given * law.carried));
+    f.comoving[face.index] = sign * (outward - (law.drift * f.energy[i] + f.inhomogeneous * law.carried));
     VetchEdgeFlowAdd(flow, f.stretch ? area * f.stretch[i] : area, outward, leaking);
   }
 }
 
-// Multiplies values on the faces by their stretch, and writes them with the given strides.
+// Multiplies values on the faces by their stretch, and writes them with the inhomogeneous strides.
 static void Stretch(const VetchBalanced *balanced, int axis, const PetscReal stretch[], const PetscReal values[],
                     const PetscInt stride[3], PetscReal result[]) {
   const VetchFaceBox box = VetchAllFaces(balanced, axis);
@@ -198,13 +204,13 @@ static void Stretch(const VetchBalanced *balanced, int axis, const PetscReal str
 }
 
 // A cell's F is the mean of its two faces', and the drag acts on the mean of their comoving fluxes.
-static void AddCellTerms(Fluxes f, PetscReal width, const PetscReal extinction[], PetscReal terms[]) {
-  const VetchAxisView *faces = &f.balanced->faces[f.axis];
-  const PetscInt       n = f.balanced->grid->block_cells, nx = faces->cells[0], up = f.face_step;
-  const PetscReal      per_width = 1 / width;
-  const bool           first = f.axis == 0;
-  PetscReal           *divergence = terms + VETCH_TERM_DIVERGENCE * n, *flux = terms + (VETCH_RAD_FLUX + f.axis) * n,
-            *force = terms + (VETCH_TERM_FORCE + f.axis) * n;
+static void AddCellTerms(Fluxes f, PetscReal width, const PetscReal extinction[], PetscReal block_terms[]) {
+  const VetchAxisView  *faces = &f.balanced->faces[f.axis];
+  const VetchTermArrays terms = VetchTermArraysOf(block_terms, f.balanced->grid->block_cells);
+  const PetscInt        nx = faces->cells[0], up = f.face_step;
+  const PetscReal       per_width = 1 / width;
+  const bool            first = f.axis == 0;
+  PetscReal            *divergence = terms.div_flux, *flux = terms.cell_flux[f.axis], *force = terms.force[f.axis];
   for (int k = 0, cell = 0; k < faces->cells[2]; k++) {
     for (int j = 0; j < faces->cells[1]; j++, cell += nx) {
       const PetscInt face = VetchIndexOf(faces->stride, (const int[]){0, j, k});
@@ -219,14 +225,15 @@ static void AddCellTerms(Fluxes f, PetscReal width, const PetscReal extinction[]
   }
 }
 
+// `stored` is NULL unless the face is a level jump.
 static void StoreJumpFluxes(Fluxes f, int side, PetscReal stored[]) {
   const VetchAxisView *faces = &f.balanced->faces[f.axis];
-  const PetscInt       count = VetchFaceCells(f.balanced->grid, 2 * f.axis);
   if (!stored) return;
+  const VetchFaceArrays jump = VetchFaceArraysOf(stored, VetchFaceCells(f.balanced->grid, 2 * f.axis));
   VETCH_FOR_LAYER(face, faces, side * faces->cells[f.axis]) {
-    stored[VETCH_RAD_ENERGY * count + face.m] = f.stretched[face.index];
-    stored[(VETCH_RAD_FLUX + f.axis) * count + face.m] = f.flux[face.index];
-    stored[VETCH_FACE_COMOVING * count + face.m] = f.comoving[face.index];
+    jump.energy[face.m] = f.stretched[face.index];
+    jump.momentum[f.axis][face.m] = f.flux[face.index];
+    jump.comoving[face.m] = f.comoving[face.index];
   }
 }
 

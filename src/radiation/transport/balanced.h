@@ -9,17 +9,19 @@
 
 // What the laws need of each cell, beside its closure and its extinction.
 typedef enum {
-  VETCH_START_BETA,                          // v / c
-  VETCH_START_LIGHT = VETCH_START_BETA + 3,  // the moments from which the stage starts
-  VETCH_START_FIELDS = VETCH_START_LIGHT + VETCH_RAD_FIELDS
+  VETCH_START_BETA,                            // v / c
+  VETCH_START_MOMENTS = VETCH_START_BETA + 3,  // the moments from which the stage starts
+  VETCH_START_FIELDS = VETCH_START_MOMENTS + VETCH_RAD_FIELDS
 } VetchStartField;
 
-// A stage. Its arrays must stay as they are while it lasts.
+// What the laws need of a stage. Its arrays must stay as they are while it lasts.
 typedef struct {
   PetscReal        t, span, step;  // its time; the distances that light travels in it and in the whole step
   bool             moving;         // some gas is
-  bool             has_rays, cautious;
-  const PetscReal *closure, *start;
+  bool             has_rays;
+  bool             cautious;  // the step is being tried again
+  const PetscReal *closure;
+  const PetscReal *start;    // of VetchStartField
   const PetscReal *stretch;  // as in VetchTransportInput
 } VetchBalancedInput;
 
@@ -48,7 +50,9 @@ typedef struct {
   VetchBalancedInput     stage;
   const PetscReal       *kept_extinction;  // for which the laws are kept
   VetchBlockLaws        *laws;             // of each block, and then room for one more
-  PetscReal             *face_memory, *source_memory, *scratch;
+  PetscReal             *gas_drift;        // a tile, while one block's laws are found
+  PetscReal             *fluxes;           // one block's, while they are applied
+  PetscReal             *face_memory, *source_memory;
   float                 *drift_memory;
   VetchEdgeLaw          *edge_memory;
 } VetchBalanced;
@@ -60,7 +64,7 @@ typedef struct {
 PETSC_INTERN PetscErrorCode VetchBalancedCreate(DM dm, const VetchBoundaries *boundaries, PetscInt start_array_fields,
                                                 VetchBalanced **balanced);
 PETSC_INTERN PetscErrorCode VetchBalancedDestroy(VetchBalanced **balanced);
-// These two give the transport terms. An extinction array other than the kept one gets laws of its own for the while.
+// These two give the transport terms. An extinction array other than the kept one gets temporary laws of its own.
 PETSC_INTERN PetscErrorCode VetchBalancedExchange(const VetchBalanced *balanced, VetchTransportInput input);
 PETSC_INTERN PetscErrorCode VetchBalancedTerms(const VetchBalanced *balanced, VetchTransportInput input, PetscInt block,
                                                VetchBlockTerms out);

@@ -1,5 +1,9 @@
-// The laws of the balanced flux on one block's faces.
+// Finds the laws of the balanced flux on one block's faces: those inside it, at level jumps, and on the box's edge.
 #include "radiation/transport/balanced.h"
+
+// These are chosen.
+#define MAX_COURANT 0.5   // the share of a cell by which the light that gas carries is predicted to move, at most
+#define MAX_SIDEWAYS 0.5  // the relative change of a coarse cell's E on the way to a fine face's axis, at most
 
 PetscErrorCode VetchBalancedBeginStage(VetchBalanced *balanced, VetchBalancedInput stage) {
   PetscFunctionBeginUser;
@@ -8,7 +12,7 @@ PetscErrorCode VetchBalancedBeginStage(VetchBalanced *balanced, VetchBalancedInp
   PetscCall(VetchHaloExchange(balanced->closure.halo, stage.closure));
   PetscCall(VetchHaloExchange(balanced->start.halo, stage.start));
   PetscCall(
-      VetchHaloExchange(balanced->deep_start.halo, stage.start + VETCH_START_LIGHT * balanced->grid->block_cells));
+      VetchHaloExchange(balanced->deep_start.halo, stage.start + VETCH_START_MOMENTS * balanced->grid->block_cells));
   if (stage.stretch) PetscCall(VetchHaloExchange(balanced->stretch.halo, stage.stretch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -35,22 +39,14 @@ typedef struct {
   VetchFaceLaws        laws;
 } Axis;
 
-static void SetGasDrift(const VetchBalanced *balanced, int axis, PetscReal *restrict drift) {
-  const PetscInt   size = balanced->start.shape.size;
-  const PetscReal *beta = balanced->start.tile + VETCH_START_BETA * size,
-                  *T = balanced->closure.tile + VETCH_CLOSURE_TENSOR * size;
-  const PetscReal *x = T + VetchTensorIndex(axis, 0) * size, *y = T + VetchTensorIndex(axis, 1) * size,
-                  *z = T + VetchTensorIndex(axis, 2) * size;
-  for (PetscInt i = 0; i < size; i++)
-    drift[i] = beta[axis * size + i] + x[i] * beta[i] + y[i] * beta[size + i] + z[i] * beta[2 * size + i];
-}
-
-// What is not kept goes to the spare laws.
+// Sources and drifts that the stage has no use for go to the spare laws, so that their own memory stays untouched.
 static Axis AxisOf(const VetchBalanced *balanced, PetscInt b, int axis, VetchFaceLaws laws) {
   const VetchFaceLaws spare = balanced->laws[balanced->grid->num_blocks].axis[axis];
   if (!VetchHasSource(balanced, axis)) laws.source = spare.source;
   if (!balanced->stage.moving) laws.drift = spare.drift;
-  SetGasDrift(balanced, axis, balanced->scratch);
+  const PetscInt size = balanced->start.shape.size;
+  VetchFillGasDrift(size, balanced->start.tile + (ptrdiff_t)VETCH_START_BETA * size,
+                    balanced->closure.tile + (ptrdiff_t)VETCH_CLOSURE_TENSOR * size, axis, balanced->gas_drift);
   return (Axis){.balanced = balanced,
                 .block = &balanced->grid->blocks[b],
                 .axis = axis,
@@ -62,12 +58,11 @@ static Axis AxisOf(const VetchBalanced *balanced, PetscInt b, int axis, VetchFac
                 .ray_energy = VetchTiled(&balanced->closure, VETCH_CLOSURE_RAY_ENERGY),
                 .factor = VetchTiled(&balanced->closure, VETCH_CLOSURE_TENSOR + axis),
                 .ray_drift = VetchTiled(&balanced->closure, VETCH_CLOSURE_RAY_DRIFT + axis),
-                .energy = VetchTiled(&balanced->start, VETCH_START_LIGHT + VETCH_RAD_ENERGY),
-
+                .energy = VetchTiled(&balanced->start, VETCH_START_MOMENTS + VETCH_RAD_ENERGY),
                 .stretch = balanced->stage.stretch ? VetchTiled(&balanced->stretch, 0) : NULL,
                 .deep_energy = VetchTiled(&balanced->deep_start, VETCH_RAD_ENERGY),
                 .deep_flux = VetchTiled(&balanced->deep_start, VETCH_RAD_FLUX + axis),
-                .gas_drift = balanced->scratch + balanced->start.shape.first,
+                .gas_drift = balanced->gas_drift + balanced->start.shape.first,
                 .laws = laws};
 }
 
@@ -77,6 +72,7 @@ VETCH_INLINE VetchBalancedCell CellAt(const Axis *a, PetscInt i, PetscReal width
                              a->factor[i], sign * a->ray_drift[i], VetchMax(a->energy[i], 0)};
 }
 
+// The stage as the face between two cells sees it. A stretched face is of first order, and so cautious.
 VETCH_INLINE VetchBalancedStage StageAt(const Axis *a, bool stretched, PetscInt l, PetscInt r) {
   VetchBalancedStage stage = a->stage;
   const PetscReal    stretch = stretched ? VetchMax(a->stretch[l], a->stretch[r]) : 1;
@@ -94,7 +90,7 @@ VETCH_INLINE PetscReal Ratio(PetscReal value, PetscReal reference, PetscReal lea
 static void SetDrifts(Axis a, VetchFaceBox box, const PetscReal width[2]) {
   const PetscInt  step = a.stride[a.axis], deep = a.deep_stride[a.axis];
   const PetscReal share_l = width[1] / (width[0] + width[1]);
-  const PetscReal per_drift = 0.75 * a.stage.span / a.block->dx[a.axis];  // opaque gas's drift is 4/3 of its speed
+  const PetscReal courant_per_drift = VETCH_SPEED_PER_DRIFT * a.stage.span / a.block->dx[a.axis];
   for (int k = box.first[2]; k < box.end[2]; k++) {
     for (int j = box.first[1]; j < box.end[1]; j++) {
       const int        row[3] = {0, j, k};
@@ -103,14 +99,15 @@ static void SetDrifts(Axis a, VetchFaceBox box, const PetscReal width[2]) {
       float *restrict out = a.laws.drift + VetchIndexOf(a.face_stride, row);
       for (PetscInt i = box.first[0]; i < box.end[0]; i++) {
         const PetscReal drift = share_l * gas[i - step] + (1 - share_l) * gas[i],
-                        courant = VetchMin(fabs(drift) * per_drift, 0.5);
+                        courant = VetchMin(fabs(drift) * courant_per_drift, MAX_COURANT);
         const PetscReal left = E[i - deep], right = E[i], own_l = own[i - step], own_r = own[i];
         const PetscReal below = left - E[i - 2 * deep], across = right - left, above = E[i + deep] - right;
+        // The same three differences in the direction of the flow
         const PetscReal before = drift > 0 ? below : -above, after = drift > 0 ? across : -across,
                         next = drift > 0 ? above : -below;
-        const PetscReal passed = courant * VetchMinmod((before + after) / 2, 2 * VetchMinmod(before, after));
-        const PetscReal face = (drift > 0 ? left : right) - passed + VetchUpwindExcess(before, after, next, courant);
-        out[i] = (float)(drift * Ratio(face, (drift > 0 ? own_l : own_r) - passed, 0, VETCH_FACE_OVER_CELL));
+        const PetscReal moved = courant * VetchMinmod((before + after) / 2, 2 * VetchMinmod(before, after));
+        const PetscReal face = (drift > 0 ? left : right) - moved + VetchUpwindExcess(before, after, next, courant);
+        out[i] = (float)(drift * Ratio(face, (drift > 0 ? own_l : own_r) - moved, 0, VETCH_FACE_OVER_CELL));
       }
     }
   }
@@ -119,9 +116,10 @@ static void SetDrifts(Axis a, VetchFaceBox box, const PetscReal width[2]) {
 // A coarser cell's centre lies off the line through the fine face. In opaque gas its E is moved onto that line, again
 // by the ratio at the stage's start. In thin gas it is u that counts, which is smooth.
 VETCH_INLINE PetscReal Sideways(const Axis *a, PetscInt i, PetscInt deep_i, PetscReal ray_weight) {
-  return 1 + (1 - ray_weight) * (Ratio(a->deep_energy[deep_i], a->energy[i], 0.5, 1.5) - 1);
+  return 1 + (1 - ray_weight) * (Ratio(a->deep_energy[deep_i], a->energy[i], 1 - MAX_SIDEWAYS, 1 + MAX_SIDEWAYS) - 1);
 }
 
+// `width` holds those of the cells below and above the faces.
 VETCH_INLINE void Sweep(Axis a, VetchFaceBox box, const PetscReal width[2], bool stretched, bool jump) {
   const PetscInt  step = a.stride[a.axis], deep_step = a.deep_stride[a.axis];
   const PetscReal width_l = width[0], width_r = width[1];
@@ -166,21 +164,22 @@ static PetscErrorCode SetEdge(const Axis *a, int side, VetchEdgeLaw laws[]) {
   const VetchBalanced   *balanced = a->balanced;
   const VetchBoundaries *boundaries = balanced->boundaries;
   const VetchAxisView   *faces = &balanced->faces[a->axis];
-  const int              number = 2 * a->axis + side, sign = 2 * side - 1;
+  const int              number = 2 * a->axis + side, sign = VetchOutwardSign(side);
   const PetscInt         step = a->stride[a->axis];
 
   PetscFunctionBeginUser;
   VETCH_FOR_LAYER(face, faces, side * faces->cells[a->axis]) {
     const PetscInt   i = VetchIndexOf(a->stride, face.cell) - side * step, inner = i - sign * step;
     const PetscReal *F = a->deep_flux + VetchIndexOf(a->deep_stride, face.cell) - side * a->deep_stride[a->axis];
-    VetchOutside     outside = {
-            .type = boundaries->type[number],
-            .escape = VetchTiled(&balanced->closure, VETCH_CLOSURE_ESCAPE + a->axis)[i],
-            .drift = sign * (PetscReal)(float)a->gas_drift[i],  // rounded as on the other faces
-            .inflow = boundaries->type[number] == VETCH_BC_VACUUM ? 0 : boundaries->flux[number] / VETCH_C,
-            .old_flux = sign * F[0],
-            .ray_flux =
-                sign * (1.5 * a->ray_energy[i] * a->ray_drift[i] - 0.5 * a->ray_energy[inner] * a->ray_drift[inner])};
+    // The rays' flux is extrapolated linearly from the last two cells.
+    VetchOutside outside = {
+        .type = boundaries->type[number],
+        .escape = VetchTiled(&balanced->closure, VETCH_CLOSURE_ESCAPE + a->axis)[i],
+        .drift = sign * (PetscReal)(float)a->gas_drift[i],  // rounded as on the other faces
+        .inflow = boundaries->type[number] == VETCH_BC_VACUUM ? 0 : boundaries->flux[number] / VETCH_C,
+        .old_flux = sign * F[0],
+        .ray_flux =
+            sign * (1.5 * a->ray_energy[i] * a->ray_drift[i] - 0.5 * a->ray_energy[inner] * a->ray_drift[inner])};
     VetchBalancedCell cell = CellAt(a, i, a->block->dx[a->axis], sign);
     if (outside.type == VETCH_BC_FIXED) {
       VetchPoint point = {.t = balanced->stage.t};
@@ -252,7 +251,7 @@ PetscErrorCode VetchBalancedFindLaws(const VetchBalanced *balanced, const PetscR
   PetscFunctionBeginUser;
   VetchTiledFieldGather(&balanced->closure, stage->closure, b);
   VetchTiledFieldGather(&balanced->start, stage->start, b);
-  VetchTiledFieldGather(&balanced->deep_start, stage->start + VETCH_START_LIGHT * balanced->grid->block_cells, b);
+  VetchTiledFieldGather(&balanced->deep_start, stage->start + VETCH_START_MOMENTS * balanced->grid->block_cells, b);
   MirrorFluxes(balanced, b);
   VetchTiledFieldGather(&balanced->extinction, extinction, b);
   if (stage->stretch) VetchTiledFieldGather(&balanced->stretch, stage->stretch, b);

@@ -3,7 +3,7 @@
 static VetchBoundaryType TypeOf(const VetchEdge *edge, const VetchAxisView *v) {
   return edge->boundaries->type[2 * v->axis + edge->side];
 }
-static int Outward(const VetchEdge *edge) { return 2 * edge->side - 1; }
+static int Outward(const VetchEdge *edge) { return VetchOutwardSign(edge->side); }
 
 static void Mirror(const VetchAxisView *v, PetscInt from, PetscInt to) {
   v->energy[to] = v->energy[from];
@@ -11,7 +11,7 @@ static void Mirror(const VetchAxisView *v, PetscInt from, PetscInt to) {
   for (int k = 0; k < 3; k++) v->flux[k][to] = k == 0 ? -v->flux[k][from] : v->flux[k][from];
 }
 
-static PetscErrorCode Hold(const VetchEdge *edge, const VetchAxisView *v, VetchLayerWalk ghost) {
+static PetscErrorCode SetFixedState(const VetchEdge *edge, const VetchAxisView *v, VetchLayerWalk ghost) {
   VetchState state = {0};
 
   PetscFunctionBeginUser;
@@ -24,8 +24,8 @@ static PetscErrorCode Hold(const VetchEdge *edge, const VetchAxisView *v, VetchL
   for (int k = 0; k < 3; k++) v->flux[k][ghost.index] = state.rad_flux[(v->axis + k) % 3] / VETCH_C;
   // Light that leaves faster than the closure's waves would send in a wave of negative energy, and drain the box.
   const PetscReal factor = v->tensor[0][ghost.index],
-                  most = factor * state.rad_energy / VetchFaceMediumOf(factor, factor, 0, 0).speed;
-  if (Outward(edge) * v->flux[0][ghost.index] > most) v->flux[0][ghost.index] = Outward(edge) * most;
+                  most_outward = factor * state.rad_energy / VetchFaceMediumOf(factor, factor, 0, 0).speed;
+  if (Outward(edge) * v->flux[0][ghost.index] > most_outward) v->flux[0][ghost.index] = Outward(edge) * most_outward;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -40,7 +40,7 @@ PetscErrorCode VetchEdgeFillGhosts(const VetchEdge *edge, const VetchAxisView *v
     if (type == VETCH_BC_FIXED) {
       const PetscReal *last = v->extinction + ghost.index - out;
       v->extinction[ghost.index] = VetchExtinctionBeyond(last[0], last[-out], last[-out - out]);
-      PetscCall(Hold(edge, v, ghost));
+      PetscCall(SetFixedState(edge, v, ghost));
     } else {
       Mirror(v, ghost.index - out, ghost.index);
       Mirror(v, ghost.index - 2 * out, ghost.index + out);
@@ -49,7 +49,7 @@ PetscErrorCode VetchEdgeFillGhosts(const VetchEdge *edge, const VetchAxisView *v
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// With the normal pointing outward.
+// A cell's state with the normal pointing outward.
 static VetchFaceState Inside(const VetchEdge *edge, const VetchAxisView *v, PetscInt cell) {
   return edge->side ? VetchFaceStateAt(v, cell) : VetchFaceStateMirrored(VetchFaceStateAt(v, cell));
 }
@@ -64,12 +64,11 @@ static PetscReal SetSurfaceFlux(const VetchEdge *edge, const VetchAxisView *v, V
   const int             sign = Outward(edge);
   const VetchFaceMedium medium = MediumAt(v, at.index);
   const VetchFaceState  inside = Inside(edge, v, at.index);
-  VetchSurface          surface = {TypeOf(edge, v),
-                                   v->tensor[0][at.index],
-                                   v->escape[VetchPlainIndex(v, at.cell)],
-                                   (PetscReal)sign * v->drift[at.index],
-                                   0,
-                                   PETSC_TRUE};
+  VetchSurfaceCondition surface = {.type = TypeOf(edge, v),
+                                   .factor = v->tensor[0][at.index],
+                                   .escape = v->escape[VetchPlainIndex(v, at.cell)],
+                                   .drift = (PetscReal)sign * v->drift[at.index],
+                                   .isotropic = PETSC_TRUE};
   VetchFaceFlux         f = VetchFluxSurface(medium, surface, inside);
   const PetscReal       leaking = f.energy;
 
@@ -84,7 +83,13 @@ static PetscReal SetSurfaceFlux(const VetchEdge *edge, const VetchAxisView *v, V
   return leaking;
 }
 
-// At a fixed face the ap flux tells what part comes from inside, for the hlle flux too.
+// The part of a face's outward flux that is in proportion to the light inside. At a fixed face the ap flux tells it,
+// for the hlle flux too.
+static PetscReal Leaking(const VetchEdge *edge, const VetchAxisView *v, PetscInt cell, PetscInt face) {
+  if (TypeOf(edge, v) != VETCH_BC_FIXED) return Outward(edge) * v->out_energy[face];
+  return VetchFluxAp(MediumAt(v, cell), Inside(edge, v, cell), (VetchFaceState){0}, 0).energy;
+}
+
 void VetchEdgeFinishFluxes(const VetchEdge *edge, const VetchAxisView *v, VetchEdgeFlow *flow) {
   const VetchBoundaryType type = TypeOf(edge, v);
   const PetscReal         area = edge->block->cell_volume / v->width;
@@ -92,10 +97,7 @@ void VetchEdgeFinishFluxes(const VetchEdge *edge, const VetchAxisView *v, VetchE
     const PetscInt face = at.index + edge->side * v->stride[v->axis];
     if (type == VETCH_BC_REFLECT) v->out_energy[face] = 0;
     const PetscReal leaking =
-        VetchBoundaryIsSurface(type) ? SetSurfaceFlux(edge, v, at, face)
-        : type == VETCH_BC_FIXED
-            ? VetchFluxAp(MediumAt(v, at.index), Inside(edge, v, at.index), (VetchFaceState){0}, 0).energy
-            : Outward(edge) * v->out_energy[face];
+        VetchBoundaryIsSurface(type) ? SetSurfaceFlux(edge, v, at, face) : Leaking(edge, v, at.index, face);
     VetchEdgeFlowAdd(flow, v->stretch ? area * v->stretch[at.index] : area, Outward(edge) * v->out_energy[face],
                      leaking);
   }

@@ -1,4 +1,4 @@
-// The radiation's boundary conditions, on one block's tiles.
+// The boundary conditions of the ap and hlle fluxes, on one block's tiles.
 #ifndef VETCH_RADIATION_TRANSPORT_BOUNDARY_H
 #define VETCH_RADIATION_TRANSPORT_BOUNDARY_H
 
@@ -9,7 +9,7 @@ typedef struct {
   const VetchBoundaries *boundaries;
   const VetchBlock      *block;
   int                    side;
-  PetscBool              homogeneous;
+  PetscBool              homogeneous;  // these two are as in VetchTransportInput
   PetscReal              t;
 } VetchEdge;
 

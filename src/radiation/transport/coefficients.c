@@ -2,6 +2,7 @@
 
 #include "mesh/box.h"
 
+// The fields of a block's tile
 enum { TENSOR, MOTION = TENSOR + 6, FIELDS = MOTION + VETCH_MOTION_FIELDS };
 
 PetscErrorCode VetchCoefficientsCreate(DM dm, const VetchBoundaries *boundaries, VetchGhostRule rule,
@@ -36,36 +37,33 @@ static float *Tile(const VetchCoefficients *coefficients, PetscInt b, int field)
 VetchAxisView VetchCoefficientsView(const VetchCoefficients *coefficients, PetscInt b, int axis) {
   const VetchGrid *grid = coefficients->grid;
   const PetscInt   first = coefficients->shape.first;
-  VetchAxisView    v = {
-         .axis = axis,
-         .width = grid->blocks[b].dx[axis],
-         .per_box = 1 / (grid->spec.upper[0] - grid->spec.lower[0]),
-         .drift = Tile(coefficients, b, MOTION + VETCH_MOTION_DRIFT + axis) + first,
-         .smooth = Tile(coefficients, b, MOTION + VETCH_MOTION_SMOOTH + axis) + first,
-         .start_depth = Tile(coefficients, b, MOTION + VETCH_MOTION_DEPTH) + first,
-         .escape = coefficients->closure + VetchFieldOffset(grid, VETCH_CLOSURE_FIELDS, b, VETCH_CLOSURE_ESCAPE + axis)};
-  for (int k = 0; k < 3; k++) {
-    v.cells[k] = grid->spec.block[k];
-    v.stride[k] = coefficients->shape.stride[k];
+  VetchAxisView    v = VetchShapeView(&grid->spec, coefficients->shape, axis);
+
+  v.width = grid->blocks[b].dx[axis];
+  v.per_box = 1 / (grid->spec.upper[0] - grid->spec.lower[0]);
+  v.drift = Tile(coefficients, b, MOTION + VETCH_MOTION_DRIFT + axis) + first;
+  v.limiter = Tile(coefficients, b, MOTION + VETCH_MOTION_LIMITER + axis) + first;
+  v.start_depth = Tile(coefficients, b, MOTION + VETCH_MOTION_DEPTH) + first;
+  v.escape = coefficients->closure + VetchFieldOffset(grid, VETCH_CLOSURE_FIELDS, b, VETCH_CLOSURE_ESCAPE + axis);
+  for (int k = 0; k < 3; k++)
     v.tensor[k] = Tile(coefficients, b, TENSOR + VetchTensorIndex(axis, (axis + k) % 3)) + first;
-  }
   return v;
 }
 
 void VetchCoefficientsPrefetch(const VetchCoefficients *coefficients, PetscInt b) {
-  const int fields = coefficients->sloped[b] ? FIELDS : coefficients->moving ? MOTION + VETCH_MOTION_SMOOTH : MOTION;
+  const int fields = coefficients->sloped[b] ? FIELDS : coefficients->moving ? MOTION + VETCH_MOTION_LIMITER : MOTION;
   VetchPrefetch(Tile(coefficients, b, 0), sizeof(float) * fields * coefficients->shape.size);
 }
 
 // Ghost cells arrive as copies of the nearest cell. Only a mirror gives them true slopes.
 static void FillEdge(const VetchAxisView *v, int side, PetscBool mirror) {
-  const PetscInt out = (2 * side - 1) * v->stride[v->axis];
+  const PetscInt out = VetchOutwardSign(side) * v->stride[v->axis];
   VETCH_FOR_LAYER(at, v, VetchLayerInside(v, side, 0)) {
-    v->smooth[at.index + out] = 0;
+    v->limiter[at.index + out] = 0;
     for (int layer = 0; layer < VETCH_TILE_DEPTH && mirror; layer++) {
       const PetscInt from = at.index - layer * out, to = at.index + (layer + 1) * out;
       v->start_depth[to] = v->start_depth[from];
-      v->smooth[to] = v->smooth[from];
+      v->limiter[to] = v->limiter[from];
       v->drift[to] = -v->drift[from];
       for (int k = 0; k < 3; k++) v->tensor[k][to] = k == 0 ? v->tensor[k][from] : -v->tensor[k][from];
     }
@@ -97,11 +95,14 @@ PetscErrorCode VetchCoefficientsSet(VetchCoefficients *coefficients, const Petsc
   for (PetscInt b = 0; b < grid->num_blocks; b++) {
     VetchHaloGather(coefficients->closure_halo, closure, b, tile);
     Round(6 * size, tile + VETCH_CLOSURE_TENSOR * size, Tile(coefficients, b, TENSOR));
-    if (motion) VetchHaloGather(coefficients->motion_halo, motion, b, tile);
-    if (motion)
-      Round((keep_slopes ? VETCH_MOTION_SMOOTH : VETCH_MOTION_FIELDS) * size, tile, Tile(coefficients, b, MOTION));
-    else if (coefficients->moving) PetscCall(PetscArrayzero(Tile(coefficients, b, MOTION), VETCH_MOTION_FIELDS * size));
-    coefficients->sloped[b] = AnyPositive(3 * size, Tile(coefficients, b, MOTION + VETCH_MOTION_SMOOTH));
+    if (motion) {
+      const int new_fields = keep_slopes ? VETCH_MOTION_LIMITER : VETCH_MOTION_FIELDS;
+      VetchHaloGather(coefficients->motion_halo, motion, b, tile);
+      Round(new_fields * size, tile, Tile(coefficients, b, MOTION));
+    } else if (coefficients->moving) {
+      PetscCall(PetscArrayzero(Tile(coefficients, b, MOTION), VETCH_MOTION_FIELDS * size));
+    }
+    coefficients->sloped[b] = AnyPositive(3 * size, Tile(coefficients, b, MOTION + VETCH_MOTION_LIMITER));
     for (int face = 0; face < 2 * grid->spec.dim; face++) {
       if (VetchFaceKindFor(&grid->blocks[b], face, coefficients->periodic) != VETCH_FACE_BOUNDARY) continue;
       const VetchAxisView view = VetchCoefficientsView(coefficients, b, face / 2);
@@ -115,8 +116,8 @@ PetscErrorCode VetchCoefficientsSet(VetchCoefficients *coefficients, const Petsc
 
 // The mean of each group of 2^dim cells of a tile.
 static void MeanOfGroups(const VetchCoefficients *fine, const float tile[], PetscReal *restrict means) {
-  const int     *n = fine->grid->spec.block, solid = fine->grid->spec.dim == 3;
-  const PetscInt y = fine->shape.stride[1], z = solid * fine->shape.stride[2];
+  const int     *n = fine->grid->spec.block, is_3d = fine->grid->spec.dim == 3;
+  const PetscInt y = fine->shape.stride[1], z = is_3d * fine->shape.stride[2];
   for (int k = 0; k < n[2]; k += 2) {
     for (int j = 0; j < n[1]; j += 2, means += n[0] / 2) {
       const float *row = tile + j * y + k * z;
@@ -128,7 +129,7 @@ static void MeanOfGroups(const VetchCoefficients *fine, const float tile[], Pets
   }
 }
 
-// Only the cells on a block's faces need one.
+// Only the cells on a block's faces need an escape ratio, and they take that of a fine cell on the same face.
 static void CopyEscape(const VetchAxisView *fine, const VetchAxisView *coarse, PetscReal escape[]) {
   for (int side = 0; side < 2; side++) {
     VETCH_FOR_LAYER(at, coarse, VetchLayerInside(coarse, side, 0)) {
@@ -162,4 +163,11 @@ PetscErrorCode VetchCoefficientsCoarsen(const VetchCoefficients *fine, VetchCoef
   PetscCall(VetchCoefficientsSet(coarse, coarse->own_closure, fine->moving ? motion : NULL, false));
   PetscCall(PetscFree(motion));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void VetchFillGasDrift(PetscInt count, const PetscReal beta[], const PetscReal tensor[], int axis,
+                       PetscReal *restrict drift) {
+  const PetscReal *b[3] = VETCH_COMPONENTS(beta, count), *along = b[axis], *T[3];
+  for (int k = 0; k < 3; k++) T[k] = tensor + (ptrdiff_t)VetchTensorIndex(axis, k) * count;
+  for (PetscInt i = 0; i < count; i++) drift[i] = along[i] + T[0][i] * b[0][i] + T[1][i] * b[1][i] + T[2][i] * b[2][i];
 }

@@ -11,6 +11,7 @@ typedef struct {
 } Stencil;
 
 // On a uniform grid the reconstruction is of third order; elsewhere it is exact for a linear profile.
+// `w` holds the four cells' widths.
 static Stencil StencilOf(const PetscReal w[4]) {
   return (Stencil){.half = {w[1] / 2, w[2] / 2},
                    .near = {2 * w[1] / (3 * (w[1] + w[2])), 2 * w[2] / (3 * (w[1] + w[2]))},
@@ -36,6 +37,7 @@ VETCH_INLINE VetchFaceState Reconstruct(const Stencil *g, int side, PetscReal sl
   return face;
 }
 
+// The flux that the gas carries between cells l and r: the drift on the face, times the upwind E.
 VETCH_INLINE PetscReal Advected(const VetchAxisView *v, const Stencil *g, bool sloped, PetscReal slope, PetscInt l,
                                 PetscInt r) {
   const PetscReal *E = v->energy, drift = g->share * v->drift[l] + (1 - g->share) * v->drift[r];
@@ -54,12 +56,12 @@ VETCH_INLINE VetchFaceFlux FluxAp(const VetchAxisView *v, const Stencil *g, bool
   if (!sloped) return VetchFluxAp(medium, left, right, moving ? Advected(v, g, false, 0, l, r) : 0);
 
   const PetscInt  ll = 2 * l - r, rr = 2 * r - l;
-  const PetscReal smooth = VetchMin(VetchMin(v->smooth[ll], v->smooth[l]), VetchMin(v->smooth[r], v->smooth[rr]));
-  const PetscReal advected = Advected(v, g, true, smooth, l, r);
+  const PetscReal limiter = VetchMin(VetchMin(v->limiter[ll], v->limiter[l]), VetchMin(v->limiter[r], v->limiter[rr]));
+  const PetscReal advected = Advected(v, g, true, limiter, l, r);
   if (!reconstruct) return VetchFluxAp(medium, left, right, advected);
 
   const PetscReal depth = v->per_box * (v->start_depth[l] * g->half[0] + v->start_depth[r] * g->half[1]);
-  const PetscReal slope = smooth * VetchTransmission(medium.speed, depth);
+  const PetscReal slope = limiter * VetchTransmission(medium.speed, depth);
   medium.depth_left *= 1 - slope;
   medium.depth_right *= 1 - slope;
   return VetchFluxAp(medium, Reconstruct(g, 0, slope, VetchFaceStateAt(v, ll), left, right),
@@ -90,20 +92,21 @@ static VetchFaceFlux FluxHlle(const VetchAxisView *v, const Stencil *g, VetchWav
 // A box of faces in a tile.
 typedef struct {
   PetscInt first, count[3];
-} Span;
+} FaceRange;
 
 // Along x a plane is one run of faces, those between ghost cells included, because a row's count suits no vector.
-static Span AllFaces(const VetchAxisView *v) {
-  if (v->axis == 0) return (Span){0, {(v->cells[1] - 1) * v->stride[1] + v->cells[0] + 1, 1, v->cells[2]}};
-  return (Span){0, {v->cells[0], v->cells[1] + (v->axis == 1), v->cells[2] + (v->axis == 2)}};
+static FaceRange AllFaces(const VetchAxisView *v) {
+  if (v->axis == 0) return (FaceRange){0, {(v->cells[1] - 1) * v->stride[1] + v->cells[0] + 1, 1, v->cells[2]}};
+  return (FaceRange){0, {v->cells[0], v->cells[1] + (v->axis == 1), v->cells[2] + (v->axis == 2)}};
 }
 
-static Span LayerOfFaces(const VetchAxisView *v, int layer) {
-  Span span = {layer * v->stride[v->axis], {v->cells[0], v->cells[1], v->cells[2]}};
-  span.count[v->axis] = 1;
-  return span;
+static FaceRange LayerOfFaces(const VetchAxisView *v, int layer) {
+  FaceRange range = {layer * v->stride[v->axis], {v->cells[0], v->cells[1], v->cells[2]}};
+  range.count[v->axis] = 1;
+  return range;
 }
 
+// For the faces below one layer of cells.
 static Stencil LayerStencil(const VetchAxisView *v, const PetscReal ghost_width[2], int layer) {
   PetscReal width[4];
   for (int m = 0; m < 4; m++) {
@@ -113,23 +116,23 @@ static Stencil LayerStencil(const VetchAxisView *v, const PetscReal ghost_width[
   return StencilOf(width);
 }
 
-VETCH_INLINE void SweepAp(VetchAxisView v, Stencil g, Span span, bool moving, bool sloped, bool reconstruct) {
+VETCH_INLINE void SweepAp(VetchAxisView v, Stencil g, FaceRange range, bool moving, bool sloped, bool reconstruct) {
   const PetscInt step = v.stride[v.axis];
-  for (PetscInt k = 0; k < span.count[2]; k++) {
-    for (PetscInt j = 0; j < span.count[1]; j++) {
-      const PetscInt first = span.first + j * v.stride[1] + k * v.stride[2];
+  for (PetscInt k = 0; k < range.count[2]; k++) {
+    for (PetscInt j = 0; j < range.count[1]; j++) {
+      const PetscInt first = range.first + j * v.stride[1] + k * v.stride[2];
 #pragma GCC ivdep
-      for (PetscInt i = first; i < first + span.count[0]; i++)
+      for (PetscInt i = first; i < first + range.count[0]; i++)
         VetchFaceStore(&v, i, FluxAp(&v, &g, moving, sloped, reconstruct, i - step, i));
     }
   }
 }
 
-static void ComputeAp(const VetchAxisView *view, VetchFaceRule rule, Stencil stencil, Span span) {
-  if (rule.reconstruct) SweepAp(*view, stencil, span, true, true, true);
-  else if (rule.sloped) SweepAp(*view, stencil, span, true, true, false);
-  else if (rule.moving) SweepAp(*view, stencil, span, true, false, false);
-  else SweepAp(*view, stencil, span, false, false, false);
+static void ComputeAp(const VetchAxisView *view, VetchFaceRule rule, Stencil stencil, FaceRange range) {
+  if (rule.reconstruct) SweepAp(*view, stencil, range, true, true, true);
+  else if (rule.sloped) SweepAp(*view, stencil, range, true, true, false);
+  else if (rule.moving) SweepAp(*view, stencil, range, true, false, false);
+  else SweepAp(*view, stencil, range, false, false, false);
 }
 
 void VetchFacesCompute(const VetchAxisView *view, VetchFaceRule rule, const PetscReal ghost_width[2]) {
@@ -145,6 +148,7 @@ void VetchFacesCompute(const VetchAxisView *view, VetchFaceRule rule, const Pets
   }
   ComputeAp(view, rule, StencilOf((PetscReal[]){view->width, view->width, view->width, view->width}), AllFaces(view));
 
+  // Faces whose stencil reaches the cells of another level are done again.
   const int reach = rule.sloped ? 2 : 1;
   for (int side = 0; side < 2; side++) {
     if (ghost_width[side] == 1) continue;

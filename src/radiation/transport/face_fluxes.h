@@ -1,4 +1,4 @@
-// The fluxes through one block's faces across one axis.
+// The ap and hlle fluxes through one block's faces across one axis.
 #ifndef VETCH_RADIATION_TRANSPORT_FACE_FLUXES_H
 #define VETCH_RADIATION_TRANSPORT_FACE_FLUXES_H
 
@@ -8,7 +8,9 @@
 typedef struct {
   VetchFluxType  flux;
   VetchWaveSpeed wave_speed;
-  bool           moving, sloped, reconstruct;  // the gas moves; what it carries has slopes; so have the waves
+  bool           moving;       // the gas
+  bool           sloped;       // the E that the gas carries is reconstructed
+  bool           reconstruct;  // so are the states of the waves
 } VetchFaceRule;
 
 static inline VetchFaceState VetchFaceStateAt(const VetchAxisView *v, PetscInt i) {
@@ -29,7 +31,8 @@ static inline void VetchFaceStore(const VetchAxisView *v, PetscInt face, VetchFa
 // Fills every face. The ghost cells on each side are ghost_width[side] times as wide as the block's own.
 PETSC_INTERN void VetchFacesCompute(const VetchAxisView *view, VetchFaceRule rule, const PetscReal ghost_width[2]);
 
-// The paper's two wave speeds at a face, from the Eddington factors and optical depths of the cells beside it.
+// The hlle flux's two wave speeds at a face (Menon et al. 2022, equations 34 to 36), from the Eddington factors and
+// optical depths of the cells beside it.
 PETSC_INTERN void VetchHlleSpeeds(VetchWaveSpeed rule, PetscBool level_jump, const PetscReal factor[2],
                                   const PetscReal depth[2], PetscReal *rightward, PetscReal *leftward);
 

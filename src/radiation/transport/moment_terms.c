@@ -4,7 +4,7 @@
 
 PetscErrorCode VetchMomentTermsCreate(DM dm, const VetchRadiationModel *model, const VetchCoefficients *coefficients,
                                       VetchMomentTerms *t) {
-  // The paper's states are piecewise constant; the ap flux needs the sideways offset at a level jump corrected.
+  // The hlle flux's states are piecewise constant. The ap flux needs a coarse neighbour interpolated along the face.
   const VetchGhostRule rule = model->method.flux == VETCH_FLUX_AP ? VETCH_GHOST_LAYERS_LINEAR : VETCH_GHOST_LAYERS;
   const PetscBool     *periodic = coefficients->periodic;
 
@@ -52,6 +52,7 @@ static VetchAxisView ViewAlong(const VetchMomentTerms *t, bool stretched, PetscI
   return v;
 }
 
+// Multiplies each face's flux by the greater stretch of its two cells.
 static void Stretch(const VetchAxisView *v, PetscReal *restrict flux) {
   const PetscInt step = v->stride[v->axis];
   for (int k = 0; k < v->cells[2] + (v->axis == 2); k++) {
@@ -65,17 +66,19 @@ static void Stretch(const VetchAxisView *v, PetscReal *restrict flux) {
 // Adds the axis's part of the divergence; the first axis starts the sum.
 static void AddDivergence(const VetchAxisView *v, const PetscReal *restrict flux, PetscReal *restrict divergence) {
   const PetscInt  step = v->stride[v->axis], nx = v->cells[0];
-  const PetscReal scale = 1 / v->width;
+  const PetscReal per_width = 1 / v->width;
   const bool      first = v->axis == 0;
   for (int k = 0; k < v->cells[2]; k++) {
     for (int j = 0; j < v->cells[1]; j++, divergence += nx) {
       const PetscReal *row = flux + j * v->stride[1] + k * v->stride[2];
-      for (PetscInt i = 0; i < nx; i++) divergence[i] = (first ? 0 : divergence[i]) + scale * (row[i + step] - row[i]);
+      for (PetscInt i = 0; i < nx; i++)
+        divergence[i] = (first ? 0 : divergence[i]) + per_width * (row[i + step] - row[i]);
     }
   }
 }
 
-// The ap flux drags on the mean comoving flux of the cell's two faces; otherwise the drag acts at the centre.
+// G = sigma (f - u E), equation 8 of Menon et al. (2022). The ap flux takes that comoving flux as the mean of the
+// cell's two faces'; otherwise it is the one at the centre.
 static void SetForce(const VetchAxisView *v, bool from_faces, PetscReal *restrict force) {
   const PetscInt   step = v->stride[v->axis], nx = v->cells[0];
   const PetscReal *sigma = v->extinction, *comoving = v->out_comoving, *flux = v->flux[0], *E = v->energy;
@@ -91,6 +94,7 @@ static void SetForce(const VetchAxisView *v, bool from_faces, PetscReal *restric
   }
 }
 
+// `stored` is NULL unless the face is a level jump.
 static void StoreJumpFluxes(const VetchMomentTerms *t, const VetchAxisView *v, int side, PetscReal stored[]) {
   if (!stored) return;
   const PetscInt count = VetchFaceCells(t->grid, 2 * v->axis);
@@ -99,8 +103,8 @@ static void StoreJumpFluxes(const VetchMomentTerms *t, const VetchAxisView *v, i
   }
 }
 
-static PetscErrorCode ComputeFluxes(const VetchMomentTerms *t, VetchTransportInput input, const VetchBlock *block,
-                                    const VetchAxisView *view, VetchEdgeFlow *flow) {
+static PetscErrorCode ComputeFluxes(const VetchMomentTerms *t, VetchFaceRule rule, VetchTransportInput input,
+                                    const VetchBlock *block, const VetchAxisView *view, VetchEdgeFlow *flow) {
   VetchEdge     edge[2];
   VetchFaceKind kind[2];
   PetscReal     ghost_width[2];
@@ -112,20 +116,23 @@ static PetscErrorCode ComputeFluxes(const VetchMomentTerms *t, VetchTransportInp
     edge[side] = (VetchEdge){&t->model->boundaries, block, side, input.homogeneous, input.t};
     if (kind[side] == VETCH_FACE_BOUNDARY) PetscCall(VetchEdgeFillGhosts(&edge[side], view));
   }
-  VetchFacesCompute(view, t->rule, ghost_width);
+  VetchFacesCompute(view, rule, ghost_width);
   for (int side = 0; side < 2; side++) {
     if (kind[side] == VETCH_FACE_BOUNDARY) VetchEdgeFinishFluxes(&edge[side], view, flow);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VetchMomentTermsOfBlock(VetchMomentTerms *t, VetchTransportInput input, PetscInt b,
+PetscErrorCode VetchMomentTermsOfBlock(const VetchMomentTerms *t, VetchTransportInput input, PetscInt b,
                                        VetchBlockTerms out) {
-  const PetscInt cells = t->grid->block_cells;
+  const VetchTermArrays terms = VetchTermArraysOf(out.terms, t->grid->block_cells);
+  const VetchFaceRule   rule = {.flux = t->model->method.flux,
+                                .wave_speed = t->model->method.wave_speed,
+                                .moving = t->coefficients->moving,
+                                .sloped = t->coefficients->sloped[b],
+                                .reconstruct = t->coefficients->order == 2 && t->coefficients->sloped[b]};
 
   PetscFunctionBeginUser;
-  t->rule = (VetchFaceRule){t->model->method.flux, t->model->method.wave_speed, t->coefficients->moving,
-                            t->coefficients->sloped[b], t->coefficients->order == 2 && t->coefficients->sloped[b]};
   VetchCoefficientsPrefetch(t->coefficients, b);
   VetchTiledFieldGather(&t->moments, input.moments, b);
   VetchTiledFieldGather(&t->extinction, input.extinction, b);
@@ -134,15 +141,16 @@ PetscErrorCode VetchMomentTermsOfBlock(VetchMomentTerms *t, VetchTransportInput 
     const VetchAxisView view = ViewAlong(t, input.stretch, b, axis);
     const bool          used = axis < t->grid->spec.dim;
     if (used) {
-      PetscCall(ComputeFluxes(t, input, &t->grid->blocks[b], &view, out.flow));
+      PetscCall(ComputeFluxes(t, rule, input, &t->grid->blocks[b], &view, out.flow));
       for (int f = 0; f < VETCH_RAD_FIELDS; f++) {
         if (view.stretch) Stretch(&view, Flux(t, f));
-        AddDivergence(&view, Flux(t, f), out.terms + (VETCH_TERM_DIVERGENCE + f) * cells);
+        AddDivergence(&view, Flux(t, f),
+                      f == VETCH_RAD_ENERGY ? terms.div_flux : terms.div_pressure[f - VETCH_RAD_FLUX]);
       }
       for (int side = 0; side < 2; side++)
         StoreJumpFluxes(t, &view, side, VetchRefluxFace(out.reflux, b, 2 * axis + side));
     }
-    SetForce(&view, used && t->rule.flux == VETCH_FLUX_AP, out.terms + (VETCH_TERM_FORCE + axis) * cells);
+    SetForce(&view, used && rule.flux == VETCH_FLUX_AP, terms.force[axis]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

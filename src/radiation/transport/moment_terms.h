@@ -8,9 +8,9 @@ typedef struct {
   const VetchGrid           *grid;
   const VetchRadiationModel *model;
   const VetchCoefficients   *coefficients;
-  VetchFaceRule              rule;
-  VetchTiledField            moments, extinction, stretch;
-  PetscReal                 *fluxes;  // a tile
+
+  VetchTiledField moments, extinction, stretch;
+  PetscReal      *fluxes;  // a tile, for one axis's faces
 } VetchMomentTerms;
 
 // Collective. The model and the coefficients must outlive the object.
@@ -19,8 +19,8 @@ PETSC_INTERN PetscErrorCode VetchMomentTermsCreate(DM dm, const VetchRadiationMo
 // Collective. Comes before the blocks' terms.
 PETSC_INTERN PetscErrorCode VetchMomentTermsExchange(const VetchMomentTerms *terms, VetchTransportInput input);
 // Not collective.
-PETSC_INTERN PetscErrorCode VetchMomentTermsOfBlock(VetchMomentTerms *terms, VetchTransportInput input, PetscInt block,
-                                                    VetchBlockTerms out);
+PETSC_INTERN PetscErrorCode VetchMomentTermsOfBlock(const VetchMomentTerms *terms, VetchTransportInput input,
+                                                    PetscInt block, VetchBlockTerms out);
 PETSC_INTERN PetscErrorCode VetchMomentTermsClear(VetchMomentTerms *terms);
 
 #endif

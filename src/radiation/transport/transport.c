@@ -1,3 +1,4 @@
+// Runs a flux over all blocks, and corrects the coarse side of each level jump.
 #include "radiation/transport/transport.h"
 
 #include "mesh/aligned.h"
@@ -50,31 +51,34 @@ PetscErrorCode VetchTransportDestroy(VetchTransport *transport) {
 static int NumMoments(VetchTransport t) { return t->balanced ? 1 : VETCH_RAD_FIELDS; }
 
 // Makes a coarse face's fluxes the mean of the fine ones.
-static void CorrectJump(VetchTransport t, PetscInt b, int face, const PetscReal extinction[], PetscReal terms[]) {
-  const int           axis = face / 2, side = face % 2, normal = VETCH_RAD_FLUX + axis;
-  const PetscInt      cells = t->grid->block_cells;
-  const VetchAxisView own = VetchShapeView(&t->grid->spec, VetchTileShapeOf(&t->grid->spec, 0), axis);
-  const PetscInt      count = VetchFaceCells(t->grid, face);
-  const PetscReal *change = VetchRefluxFace(t->reflux, b, face), scale = (2 * side - 1) / t->grid->blocks[b].dx[axis];
-  VETCH_FOR_LAYER(at, &own, VetchLayerInside(&own, side, 0)) {
+static void CorrectJump(VetchTransport t, PetscInt b, int face, const PetscReal extinction[], PetscReal block_terms[]) {
+  const int             axis = face / 2;
+  const VetchTermArrays terms = VetchTermArraysOf(block_terms, t->grid->block_cells);
+  const VetchAxisView   own = VetchShapeView(&t->grid->spec, VetchTileShapeOf(&t->grid->spec, 0), axis);
+  const VetchFaceArrays change = VetchFaceArraysOf(VetchRefluxFace(t->reflux, b, face), VetchFaceCells(t->grid, face));
+  const PetscReal       per_width = VetchOutwardSign(face) / t->grid->blocks[b].dx[axis];
+  VETCH_FOR_LAYER(at, &own, VetchLayerInside(&own, face % 2, 0)) {
     const PetscInt i = at.index, m = at.m;
-    for (int f = 0; f < NumMoments(t); f++)
-      terms[(VETCH_TERM_DIVERGENCE + f) * cells + i] += scale * change[f * count + m];
-    if (t->balanced) terms[normal * cells + i] += change[normal * count + m] / 2;
-    terms[(VETCH_TERM_FORCE + axis) * cells + i] += extinction[i] * change[VETCH_FACE_COMOVING * count + m] / 2;
+    terms.div_flux[i] += per_width * change.energy[m];
+    for (int k = 0; k < NumMoments(t) - 1; k++) terms.div_pressure[k][i] += per_width * change.momentum[k][m];
+    if (t->balanced) terms.cell_flux[axis][i] += change.momentum[axis][m] / 2;
+    terms.force[axis][i] += extinction[i] * change.comoving[m] / 2;
   }
 }
 
+// Makes the divergences per unit of each cell's own time, and hands the block to the caller.
 static void Finish(VetchTransport t, VetchTransportInput input, VetchTransportOutput output, PetscInt b,
                    PetscReal *restrict terms) {
-  const PetscInt cells = t->grid->block_cells;
+  const ptrdiff_t cells = t->grid->block_cells;
   for (int f = 0; f < NumMoments(t) && input.stretch; f++) {
     const PetscReal *stretch = input.stretch + VetchFieldOffset(t->grid, 1, b, 0);
-    for (PetscInt i = 0; i < cells; i++) terms[(VETCH_TERM_DIVERGENCE + f) * cells + i] /= stretch[i];
+    PetscReal       *divergence = terms + (VETCH_TERM_DIVERGENCE + f) * cells;
+    for (PetscInt i = 0; i < cells; i++) divergence[i] /= stretch[i];
   }
   if (output.finish) output.finish(output.ctx, b, terms);
 }
 
+// Where a block's terms go: to the output if that keeps them, and else to this place of the object's own.
 static PetscReal *PlaceOf(VetchTransport t, VetchTransportOutput output, PetscInt b, PetscInt place) {
   return output.terms ? output.terms + VetchFieldOffset(t->grid, VETCH_TERM_FIELDS, b, 0)
                       : t->terms + VetchFieldOffset(t->grid, VETCH_TERM_FIELDS, place, 0);

@@ -5,7 +5,7 @@
 
 #include "radiation/transport/balanced.h"
 
-// Any of these may be NULL.
+// What becomes of the terms. Any of these may be NULL.
 typedef struct {
   PetscReal     *terms;
   VetchEdgeFlow *edge;
