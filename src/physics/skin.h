@@ -121,8 +121,8 @@ static inline PetscReal VetchMarshakWaveDepth(VetchSkinRow light, PetscReal capa
 
 // How far heat has diffused across the cell, from 0 to 1. A surface that gives back a flux of starlight is brighter
 // than the light in front of it by twice that flux.
-static inline PetscReal VetchSoaked(VetchSkinRow extinction, VetchSkinRow light, PetscReal half_width,
-                                    PetscReal capacity, PetscReal starlight) {
+static inline PetscReal VetchHeatPenetration(VetchSkinRow extinction, VetchSkinRow light, PetscReal half_width,
+                                             PetscReal capacity, PetscReal starlight) {
   const VetchSkinRow starlit = {light.front + 2 * starlight, light.own, light.behind};
   return VetchClamp(
       VetchMax(VetchLinearWaveDepth(extinction, light, half_width), VetchMarshakWaveDepth(starlit, capacity)), 0, 1);
@@ -130,8 +130,8 @@ static inline PetscReal VetchSoaked(VetchSkinRow extinction, VetchSkinRow light,
 
 // The depth of the cell's point below one face, over that of the half cell. It is 1 once heat has diffused across.
 static inline PetscReal VetchSkinFactor(VetchSkinRow extinction, PetscReal half_width, PetscReal uniform_depth,
-                                        PetscReal soaked) {
-  const PetscReal share = VetchMax(uniform_depth / (uniform_depth + half_width * extinction.own), soaked);
+                                        PetscReal penetration) {
+  const PetscReal share = VetchMax(uniform_depth / (uniform_depth + half_width * extinction.own), penetration);
   return 1 - VetchExposure(extinction.own, extinction.front) * (1 - share);
 }
 
@@ -141,21 +141,21 @@ static inline PetscReal VetchSkinFactor(VetchSkinRow extinction, PetscReal half_
 // part of a cell's starlight that would go to its faces across an axis, signed as the way to that face. The `lean` is
 // the heating by the light that enters across each axis, weighted by 1 on the face and 0 at the cell's centre, and
 // signed alike. The cell's point lies at the share `nearer` of the half cell's depth, by its skin and its slant.
-static inline PetscReal VetchTurnedStarlight(PetscReal heating, const PetscReal lean[3], int axis, PetscReal nearer,
-                                             PetscReal returned) {
+static inline PetscReal VetchReradiatedStarlight(PetscReal heating, const PetscReal lean[3], int axis, PetscReal nearer,
+                                                 PetscReal returned) {
   const PetscReal leaning = fabs(lean[0]) + fabs(lean[1]) + fabs(lean[2]);
   return returned * VetchMax(heating - (heating - leaning) / nearer, 0) * (lean[axis] / (leaning + DBL_MIN));
 }
 
 // The share of absorbed starlight that a cell gives back. Its gas as a whole may be too cold to, but a layer that has
-// soaked up heat to an optical depth of more than 1 is hot. `depth` is that of the cell's point.
+// taken up heat to an optical depth of more than 1 is hot. `depth` is that of the cell's point.
 static inline PetscReal VetchSkinReturned(VetchSkinGas gas, PetscReal depth, PetscReal slant, PetscReal exposure) {
   const PetscReal warmed = VetchMax(depth - VetchUniformDepth(VetchThermalDepth(gas.destruction), slant), 0);
   return VetchMax(gas.returned, exposure * (1 - 1 / (1 + warmed * warmed)));
 }
 
-// The share of turned starlight that goes on to a neighbour's centre, given both depths to the face between them.
-static inline PetscReal VetchHandedShare(PetscReal depth, PetscReal front_depth) {
+// The share of re-radiated starlight that goes on to a neighbour's centre, given both depths to the face between them.
+static inline PetscReal VetchNeighborShare(PetscReal depth, PetscReal front_depth) {
   return depth / (depth + front_depth + DBL_MIN);
 }
 
@@ -163,7 +163,7 @@ static inline PetscReal VetchHandedShare(PetscReal depth, PetscReal front_depth)
 
 // From 0 to 1, how far a cell's own linear profile is right for the light that leaves by a face. It is in resolved
 // layers and in thin cells. The squares keep the light of the interior, which grows as the depth, from showing.
-static inline PetscReal VetchCovered(PetscReal depth, PetscReal front_depth) {
+static inline PetscReal VetchResolvedShare(PetscReal depth, PetscReal front_depth) {
   return VetchMin(PetscSqr(VETCH_VISIBLE_CONTRAST * front_depth / depth) + PetscSqr(VETCH_THINNEST_SKIN / depth), 1);
 }
 

@@ -117,11 +117,12 @@ static PetscReal StaircaseShare(const VetchCellSurface *surface) {
 // cell's own.
 static void Borrow(const VetchCellSurface *around, PetscReal depth, PetscReal front_depth, VetchSkinCell *cell) {
   const PetscReal see_through = exp(-VetchMin(depth - least_corner_depth, greatest_exponent)), opaque = 1 - see_through;
-  const PetscReal covered = see_through + opaque * VetchCovered(depth, front_depth), thick = 1 - ThinWallShare(around);
-  const PetscReal smoothing = thick * opaque * StaircaseShare(around);
-  const PetscReal slant = around->opening / around->field[VETCH_SURFACE_AREA_RATIO];
-  const PetscReal gradient = slant * around->field[VETCH_SURFACE_GRADIENT] / around->opening;
-  PetscReal       mean_intensity = 0;
+  const PetscReal covered = see_through + opaque * VetchResolvedShare(depth, front_depth),
+                  thick = 1 - ThinWallShare(around);
+  const PetscReal  smoothing = thick * opaque * StaircaseShare(around);
+  const PetscReal  slant = around->opening / around->field[VETCH_SURFACE_AREA_RATIO];
+  const PetscReal  gradient = slant * around->field[VETCH_SURFACE_GRADIENT] / around->opening;
+  PetscReal        mean_intensity = 0;
   VetchSkinProfile profile[6] = {{0}};
   for (int face = 0; face < 6; face++)
     mean_intensity += around->field[VETCH_SURFACE_INTENSITY + face] / around->opening;
@@ -159,7 +160,7 @@ static PetscErrorCode PackWithCorners(VetchSkinSearch search, PetscInt b, VetchS
     const VetchCellSurface around = Spread(search, at);
     if (around.opening < VETCH_LEAST_OPENING) continue;
     const PetscReal front_depth = width * around.field[VETCH_SURFACE_FRONT_EXTINCTION] / around.opening;
-    if (VetchCovered(depth, front_depth) >= 1) continue;
+    if (VetchResolvedShare(depth, front_depth) >= 1) continue;
     if (!exposed) search->found[count++] = (VetchSkinCell){.cell = {cell[0], cell[1], cell[2]}};
     Borrow(&around, depth, front_depth, &search->found[count - 1]);
   }

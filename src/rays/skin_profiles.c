@@ -83,15 +83,16 @@ static VetchSkinProfile FindProfile(const ExposedCell *site, int face, const Pet
   const VetchSkinRow     light = VetchSkinRowAt(VetchTiled(gas, VETCH_SEARCH_LIGHT) + site->at, out);
   const PetscReal        width = site->block->dx[face / 2], half = width / 2;
 
-  const PetscReal soaked = VetchSoaked(extinction, light, half, site->gas.capacity, site->heating * width);
+  const PetscReal penetration =
+      VetchHeatPenetration(extinction, light, half, site->gas.capacity, site->heating * width);
   const PetscReal uniform_depth = VetchUniformDepth(VetchThermalDepth(site->gas.destruction), slant);
-  const PetscReal skin = VetchSkinFactor(extinction, half, uniform_depth, soaked);
+  const PetscReal skin = VetchSkinFactor(extinction, half, uniform_depth, penetration);
   const PetscReal depth = skin * half * extinction.own, front_depth = half * extinction.front;
   const PetscReal returned =
       VetchSkinReturned(site->gas, depth, slant, VetchExposure(extinction.own, extinction.front));
-  const PetscReal turned = VetchTurnedStarlight(site->heating, site->lean, face / 2, skin / slant, returned);
+  const PetscReal turned = VetchReradiatedStarlight(site->heating, site->lean, face / 2, skin / slant, returned);
   const PetscReal starlight =
-      slant * width * VetchMax(VetchOutwardSign(face) * turned, 0) * VetchHandedShare(depth, front_depth);
+      slant * width * VetchMax(VetchOutwardSign(face) * turned, 0) * VetchNeighborShare(depth, front_depth);
   return VetchSkinProfileOf((VetchAtmosphere){.source = site->source,
                                               .starlit_source = site->gas.returned * site->heating / extinction.own,
                                               .cell_depth = width * extinction.own,
@@ -99,7 +100,7 @@ static VetchSkinProfile FindProfile(const ExposedCell *site, int face, const Pet
                                               .front_depth = front_depth / slant,
                                               .irradiation = FindIrradiation(site, face, normal, starlight),
                                               .starlight = starlight,
-                                              .darkening = VetchMax(1 - site->gas.destruction, soaked)});
+                                              .darkening = VetchMax(1 - site->gas.destruction, penetration)});
 }
 
 void VetchSkinSearchStoreProfiles(const VetchSkinProfile profile[6], VetchSkinCell *cell) {

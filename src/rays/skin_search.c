@@ -110,7 +110,7 @@ void VetchSkinSearchGatherGas(VetchSkinSearch search, PetscInt b) {
 }
 
 static VetchSkinSide SideBetween(PetscReal depth, PetscReal front_depth) {
-  const PetscReal covered = VetchCovered(depth, front_depth);
+  const PetscReal covered = VetchResolvedShare(depth, front_depth);
   if (covered >= 1) return (VetchSkinSide){0};
   return (VetchSkinSide){.opening = (float)((Transmission(front_depth) - Transmission(depth)) * (1 - covered)),
                          .covered = (float)covered};

@@ -66,9 +66,9 @@ static PetscReal CellSkin(const VetchSystem *sys, const VetchCells *c, PetscInt 
     const VetchSkinRow extinction = VetchSkinRowAt(sigma, out),
                        light = VetchSkinRowAt(sigma + LIGHT * shape->size, out);
     if (VetchExposure(extinction.own, extinction.front) == 0) continue;
-    const PetscReal soaked =
-        VetchSoaked(extinction, light, width / 2, gas.capacity, heating ? heating[i] * width / VETCH_C : 0);
-    skin = VetchMin(skin, VetchSkinFactor(extinction, width / 2, uniform_depth, soaked));
+    const PetscReal penetration =
+        VetchHeatPenetration(extinction, light, width / 2, gas.capacity, heating ? heating[i] * width / VETCH_C : 0);
+    skin = VetchMin(skin, VetchSkinFactor(extinction, width / 2, uniform_depth, penetration));
   }
   return skin;
 }

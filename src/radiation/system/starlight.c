@@ -75,7 +75,7 @@ static void SetCellReradiated(const VetchRedistribution *r, const VetchCells *c,
     const PetscReal exposure =
         VetchExposure(extinction[0], extinction[(ptrdiff_t)VetchOutwardSign(side) * stride[axis]]);
     const PetscReal returned = VetchSkinReturned(gas, skin * extinction[0] * dx[axis] / 2, slant, exposure);
-    const PetscReal reradiated = VetchTurnedStarlight(heating, lean, axis, skin / slant, returned) /
+    const PetscReal reradiated = VetchReradiatedStarlight(heating, lean, axis, skin / slant, returned) /
                                  (VETCH_C * FinerTransparency(r, b, cell, 2 * axis + side));
     VetchRedistributionField(r, b, RERADIATED + axis)[i] = reradiated;
     VetchRedistributionField(r, b, TOTAL_RERADIATED)[i] += fabs(reradiated);
@@ -109,7 +109,7 @@ static PetscReal FaceFlux(const VetchTiledField *shared, VetchPair pair) {
                               (pair.left_width > pair.right_width ? transparency[pair.right] : 1);
   const PetscReal leftward = pair.right_width * VetchMin(reradiated[pair.right], 0) *
                              (pair.right_width > pair.left_width ? transparency[pair.left] : 1);
-  return (VetchHandedShare(left, right) * rightward + VetchHandedShare(right, left) * leftward) *
+  return (VetchNeighborShare(left, right) * rightward + VetchNeighborShare(right, left) * leftward) *
          (1 - VetchRayWeight(1, left + right));
 }
 
@@ -123,7 +123,7 @@ static void LoseToSpace(VetchSystem *sys, const VetchRedistribution *r, PetscInt
   VETCH_FOR_LAYER(at, &view, VetchLayerInside(&view, face % 2, 0)) {
     const PetscReal depth = extinction[at.index] * block->dx[face / 2] / 2;
     const PetscReal lost = VetchMax(VetchOutwardSign(face) * reradiated[at.index], 0) *
-                           VetchHandedShare(depth, VETCH_PHOTOSPHERE) * (1 - VetchEdgeRayWeight(1, depth));
+                           VetchNeighborShare(depth, VETCH_PHOTOSPHERE) * (1 - VetchEdgeRayWeight(1, depth));
     gain[at.index] -= lost;
     VetchEdgeFlowAdd(&sys->edge_integral, block->cell_volume, VETCH_C * sys->step->dt * lost, 0);
   }
