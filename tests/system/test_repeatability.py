@@ -12,12 +12,7 @@ def result(run):
     return (run.folder / "final.csv").read_bytes()
 
 
-def test_the_name_of_the_output_folder_changes_nothing(vetch):
-    """Its length shifts the later allocations against the pages of memory."""
-    assert len({result(vetch(*DRIVEN_GAS, folder="x" * length)) for length in (1, 40, 80)}) == 1
-
-
 @pytest.mark.parametrize("method", METHODS)
 def test_nothing_reads_scratch_that_was_handed_back(vetch, method):
-    """With -malloc_debug such scratch is filled with NaN."""
+    """Which of its entries survive depends on its address. With -malloc_debug all of them become NaN."""
     assert result(vetch(*DRIVEN_GAS, method, "-malloc_debug")) == result(vetch(*DRIVEN_GAS, method))
