@@ -45,19 +45,9 @@ PETSC_EXTERN PetscErrorCode VetchDestroy(Vetch *vetch);
 //
 // Each stands in for an option, which overrides it if VetchSetFromOptions() comes later. Vetch may call one at any
 // point and any number of times, so it must depend on its arguments alone. The caller owns ctx, which outlives the
-// simulation.
+// simulation. The other callbacks' types are in vetch/types.h.
 
-typedef PetscReal      VetchScalarFn(const VetchPoint *point, void *ctx);
-typedef void           VetchStateFn(const VetchPoint *point, VetchState *state, void *ctx);
-typedef void           VetchSourceFn(PetscReal t, PetscInt index, VetchSource *source, void *ctx);
 typedef PetscErrorCode VetchMonitorFn(Vetch vetch, void *ctx);
-
-typedef enum {
-  VETCH_OPACITY_PLANCK,
-  VETCH_OPACITY_ROSSELAND,
-  VETCH_OPACITY_SCATTERING,
-  VETCH_OPACITY_DIRECT
-} VetchOpacityKind;
 
 // Members that the callback leaves alone are 0, but for rad_energy, which arrives as NaN and becomes a_R T^4.
 PETSC_EXTERN PetscErrorCode VetchSetInitialState(Vetch vetch, VetchStateFn *fn, void *ctx);

@@ -33,4 +33,16 @@ typedef struct {
   PetscReal x[3], luminosity;
 } VetchSource;
 
+typedef enum {
+  VETCH_OPACITY_PLANCK,
+  VETCH_OPACITY_ROSSELAND,
+  VETCH_OPACITY_SCATTERING,
+  VETCH_OPACITY_DIRECT
+} VetchOpacityKind;
+
+// The callbacks that describe a problem.
+typedef PetscReal VetchScalarFn(const VetchPoint *point, void *ctx);
+typedef void      VetchStateFn(const VetchPoint *point, VetchState *state, void *ctx);
+typedef void      VetchSourceFn(PetscReal t, PetscInt index, VetchSource *source, void *ctx);
+
 #endif

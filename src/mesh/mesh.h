@@ -92,6 +92,10 @@ static inline PetscReal VetchLongestSide(const VetchMeshSpec *spec) {
   return longest;
 }
 
+static inline PetscReal VetchBoxVolume(const VetchMeshSpec *spec) {
+  return (spec->upper[0] - spec->lower[0]) * (spec->upper[1] - spec->lower[1]) * (spec->upper[2] - spec->lower[2]);
+}
+
 static inline PetscReal VetchNarrowestWidth(const VetchBlock *block, int dim) {
   PetscReal narrowest = block->dx[0];
   for (int axis = 1; axis < dim; axis++) narrowest = PetscMin(narrowest, block->dx[axis]);

@@ -40,15 +40,3 @@ PetscErrorCode VetchColumnSetBlocks(const VetchGrid *grid, const VetchColumn *fi
   PetscCall(VecRestoreArray(field->vec, &array));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-const char *VetchFieldUnits(const char name[]) {
-  // The first stem found in a name decides, so that exact_density has the units of density.
-  static const char *const units[][2] = {
-      {"density", "g/cm**3"},      {"velocity", "cm/s"},    {"momentum", "g/cm**2/s"}, {"pressure", "erg/cm**3"},
-      {"temperature", "K"},        {"energy", "erg/cm**3"}, {"flux", "erg/cm**2/s"},   {"heating", "erg/cm**3/s"},
-      {"emission", "erg/cm**3/s"}, {"force", "dyn/cm**3"}};
-
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(units); i++)
-    if (strstr(name, units[i][0])) return units[i][1];
-  return "";
-}

@@ -14,6 +14,7 @@ typedef struct {
   VetchColumnFillFn *fill;
   void              *ctx;
   PetscBool          is_private;  // a snapshot holds it for restarts, and does not offer it to viewers
+  const char        *units;       // in cgs, spelt as yt spells them; NULL for a pure number
 } VetchColumn;
 
 // Not collective. Gives the values of one local block.
@@ -22,7 +23,7 @@ PETSC_INTERN PetscErrorCode VetchColumnGetBlock(const VetchGrid *grid, const Vet
 // Not collective. Replaces a stored field by values[block][cell].
 PETSC_INTERN PetscErrorCode VetchColumnSetBlocks(const VetchGrid *grid, const VetchColumn *field,
                                                  const PetscReal values[]);
-// The cgs units that go with a field's name, spelt as yt spells them; "" for a pure number.
-PETSC_INTERN const char *VetchFieldUnits(const char name[]);
+
+static inline const char *VetchColumnUnits(const VetchColumn *column) { return column->units ? column->units : ""; }
 
 #endif

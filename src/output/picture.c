@@ -141,7 +141,7 @@ static PetscErrorCode Sample(const VetchGrid *grid, const VetchColumn *field, in
 static void MakeTitle(const VetchColumn *field, char title[], size_t size) {
   char *end = title;
 
-  snprintf(title, size, "%s   %s", field->name, VetchFieldUnits(field->name));
+  snprintf(title, size, "%s   %s", field->name, VetchColumnUnits(field));
   for (const char *c = title; *c; c++)
     if (*c != '*') *end++ = *c == 'K' ? 'k' : *c;
   *end = '\0';

@@ -135,7 +135,7 @@ static PetscErrorCode WriteFields(Writer *writer) {
     writer->offsets[f] = (PetscInt64)WriteNodes(writer, name, shape, H5T_NATIVE_DOUBLE, H5T_NATIVE_DOUBLE, values);
     PetscCall(VetchSnapshotChecksum(grid, values, &checksum));
     VetchH5SetAttribute(file, name, "checksum", H5T_NATIVE_UINT64, 1, &checksum);
-    VetchH5SetText(file, name, "units", VetchFieldUnits(name));
+    VetchH5SetText(file, name, "units", VetchColumnUnits(&writer->fields[f]));
     if (alias != name) VetchH5Check(file, H5Lcreate_hard(file->id, name, file->id, alias, H5P_DEFAULT, H5P_DEFAULT));
   }
   PetscCall(PetscFree(values));

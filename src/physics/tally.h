@@ -4,18 +4,20 @@
 
 #include <petscsys.h>
 
-// Gains of the whole box, in g and erg. Each is summed from its own fluxes or sources.
-typedef enum {
-  VETCH_TALLY_MASS_BOUNDARY,
-  VETCH_TALLY_MASS_FLOORS,
-  VETCH_TALLY_ENERGY_BOUNDARY,
-  VETCH_TALLY_ENERGY_SOURCES,
-  VETCH_TALLY_ENERGY_GRAVITY,
-  VETCH_TALLY_ENERGY_HELD,
-  VETCH_TALLY_ENERGY_FLOORS,
-  VETCH_TALLY_ENERGY_THROUGHPUT,  // gross: all that entered plus all that left
-  VETCH_TALLY_TERMS
-} VetchTallyTerm;
+// The terms of the ledger that several stages add to: gains of the whole box, in g and erg, under their names in
+// summary.json. Each is summed from its own fluxes or sources. A module declares any others itself.
+#define VETCH_SHARED_TERMS(TERM)                                                   \
+  TERM(MASS_BOUNDARY, "mass.boundary")                                             \
+  TERM(MASS_FLOORS, "mass.floors")                                                 \
+  TERM(ENERGY_BOUNDARY, "energy.boundary")                                         \
+  TERM(ENERGY_SOURCES, "energy.sources")                                           \
+  TERM(ENERGY_GRAVITY, "energy.gravity")                                           \
+  TERM(ENERGY_HELD, "energy.held") /* what holds the gas isothermal, or at rest */ \
+  TERM(ENERGY_FLOORS, "energy.floors")                                             \
+  TERM(ENERGY_THROUGHPUT, "energy_throughput") /* gross: all that entered plus all that left */
+
+#define VETCH_TALLY_INDEX(identifier, name) VETCH_TALLY_##identifier,
+typedef enum { VETCH_SHARED_TERMS(VETCH_TALLY_INDEX) VETCH_TALLY_TERMS } VetchTallyTerm;
 
 // Stages add to it and never clear it.
 typedef struct {
