@@ -2,7 +2,7 @@
 #ifndef VETCH_HYDRO_POINTWISE_H
 #define VETCH_HYDRO_POINTWISE_H
 
-#include "physics/bounds.h"
+#include "bounds.h"
 #include "physics/eos.h"
 #include "physics/fields.h"
 

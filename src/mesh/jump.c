@@ -75,8 +75,8 @@ static inline void AddAxis(Stencil *s, int axis, PetscReal below, PetscReal abov
 // Past the end of the coarse block nothing is known, so the gentler of the two differences inside stands in.
 static inline void AddTangent(Stencil *s, int axis, const PetscReal *cell, ptrdiff_t stride, int n, int count) {
   AddAxis(s, axis, cell[n > 0 ? -stride : 0], cell[n < count - 1 ? stride : 0]);
-  if (n == 0) s->before[axis] = VetchNearerZero(s->after[axis], cell[2 * stride] - cell[stride]);
-  if (n == count - 1) s->after[axis] = VetchNearerZero(s->before[axis], cell[-stride] - cell[-2 * stride]);
+  if (n == 0) s->before[axis] = VetchMinmod(s->after[axis], cell[2 * stride] - cell[stride]);
+  if (n == count - 1) s->after[axis] = VetchMinmod(s->before[axis], cell[-stride] - cell[-2 * stride]);
 }
 
 // Writes the ghost cells inside one coarse cell, in one or two layers. `own` is the block's last cell in the first

@@ -2,12 +2,7 @@
 #ifndef VETCH_MESH_SLOPE_H
 #define VETCH_MESH_SLOPE_H
 
-#include <petscmath.h>
-
-// The one nearer to 0, or 0 if their signs differ.
-static inline PetscReal VetchNearerZero(PetscReal a, PetscReal b) {
-  return PetscMax(0, PetscMin(a, b)) + PetscMin(0, PetscMax(a, b));
-}
+#include "bounds.h"
 
 // Linear data puts a corner child at most 3/4 of the way to the greatest neighbour: 1/4 along each of three axes.
 #define VETCH_CHILD_REACH 0.75
@@ -20,7 +15,7 @@ static inline void VetchChildShifts(const PetscReal before[3], const PetscReal a
   PetscReal rise = 0, fall = 0, reach = 0;
   for (int axis = 0; axis < 3; axis++) {
     const PetscReal a = before[axis], b = after[axis];
-    shift[axis] = VetchNearerZero(0.5 * VetchNearerZero(a, b), 0.125 * (a + b));
+    shift[axis] = VetchMinmod(0.5 * VetchMinmod(a, b), 0.125 * (a + b));
     rise = PetscMax(rise, PetscMax(-a, b));
     fall = PetscMax(fall, PetscMax(a, -b));
     reach += fabs(shift[axis]);

@@ -8,7 +8,7 @@
 #ifndef VETCH_PHYSICS_EXCHANGE_H
 #define VETCH_PHYSICS_EXCHANGE_H
 
-#include "physics/bounds.h"
+#include "bounds.h"
 #include "physics/eos.h"
 
 // E_0 - E, given beta.u and beta.f

@@ -7,8 +7,8 @@
 #include <float.h>
 #include <math.h>
 
+#include "bounds.h"
 #include "physics/boundary.h"
-#include "physics/bounds.h"
 
 typedef struct {
   PetscReal energy, flux[3];

@@ -7,7 +7,7 @@
 #include <float.h>
 #include <vetch/types.h>
 
-#include "physics/bounds.h"
+#include "bounds.h"
 
 // The bulk modulus of trapped radiation, per unit of its energy density: gamma (gamma - 1).
 #define VETCH_RADIATION_MODULUS (4.0 / 9)

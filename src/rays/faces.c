@@ -1,7 +1,7 @@
 // Intensities across a level jump: restriction to the coarse face, and prolongation to the fine one.
 #include "rays/faces.h"
 
-#include "physics/bounds.h"
+#include "bounds.h"
 
 // Unused axes, which have one cell, are not halved.
 void VetchFaceRestrict(const VetchMeshSpec *spec, int axis, int quarter, int count, const PetscReal fine[],

@@ -9,9 +9,9 @@
 
 #include <float.h>
 
+#include "bounds.h"
 #include "mesh/face_data.h"
 #include "mesh/tiled.h"
-#include "physics/bounds.h"
 #include "scalars/advect.h"
 
 // A block's surface holds [field][scalar][face cell]: the fraction that leaves and, on a face towards finer cells, the

@@ -6,7 +6,7 @@
 
 #include <stdbool.h>
 
-#include "physics/bounds.h"
+#include "bounds.h"
 
 // Chosen: far above the rounding errors that a sum gathers in a long run, and far below an agreement by chance.
 #define VETCH_COMPOSITION_TOLERANCE 1e-10

@@ -1,7 +1,7 @@
 #include "radiation/pc/block_levels.h"
 
+#include "bounds.h"
 #include "mesh/aligned.h"
-#include "physics/bounds.h"
 #include "radiation/pc/graph_levels.h"
 #include "radiation/pc/smoother.h"
 

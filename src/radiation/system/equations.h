@@ -5,7 +5,7 @@
 
 #include <float.h>
 
-#include "physics/bounds.h"
+#include "bounds.h"
 #include "radiation/system/system.h"
 
 #define VETCH_NEAR_ROUNDING 1e-12  // a residual this small is taken as all rounding once it stops falling; chosen

@@ -1,7 +1,7 @@
-// Minima, maxima and limiters for hot loops. Unlike fmin() and fmax(), each comparison is one vector instruction, and
+// Minima, maxima and the minmod limiter. Unlike fmin() and fmax(), these are single vector instructions.
 // gives its second argument if either is NaN.
-#ifndef VETCH_PHYSICS_BOUNDS_H
-#define VETCH_PHYSICS_BOUNDS_H
+#ifndef VETCH_BOUNDS_H
+#define VETCH_BOUNDS_H
 
 #include <petscsys.h>
 
