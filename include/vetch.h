@@ -99,8 +99,9 @@ PETSC_EXTERN PetscErrorCode VetchGetOutputDir(Vetch vetch, const char *path[]);
 PETSC_EXTERN PetscErrorCode VetchGetLocalCells(Vetch vetch, PetscInt *count);
 // Copies a field into values, which has room for this rank's cells.
 PETSC_EXTERN PetscErrorCode VetchGetField(Vetch vetch, const char name[], PetscReal values[]);
-// Replaces the density, temperature, pressure, a velocity, the radiation energy or a flux. The others keep their
-// values, as does the temperature when the density changes. The ledgers count the change as part of the initial state.
+// Replaces the density, temperature, pressure, a velocity, the radiation energy, a flux or a passive scalar. The others
+// keep their values, as do the temperature and the scalars when the density changes. The ledgers count the change as
+// part of the initial state.
 PETSC_EXTERN PetscErrorCode VetchSetField(Vetch vetch, const char name[], const PetscReal values[]);
 
 // ---- PETSc's objects, which Vetch owns. A step that regrids replaces the DM. ----

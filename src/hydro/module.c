@@ -98,7 +98,8 @@ static PetscErrorCode Advance(void *self, VetchAttempt *attempt) {
                          .dt = attempt->dt,
                          .caution = attempt->caution,
                          .gas = hydro->gas->field->before,
-                         .next = hydro->gas->field->vec};
+                         .next = hydro->gas->field->vec,
+                         .mass_flux = VetchVecOf(hydro->mass_flux)};
 
   PetscFunctionBeginUser;
   PetscCall(RenewPotential(hydro));

@@ -74,7 +74,7 @@ PetscErrorCode VetchAdvectionCreate(DM dm, int count, const VetchAdvectionEdges 
   PetscCall(VetchArenaAllocate(&arena));
   LayOutWork(advection, &arena);
   advection->work.memory = arena.base;
-  PetscCall(PetscMalloc2(grid->num_blocks, &advection->flushed, count, &advection->entered));
+  PetscCall(PetscMalloc3(grid->num_blocks, &advection->flushed, count, &advection->entered, count, &advection->raised));
   PetscCall(PetscLogEventRegister("VetchScalars", PETSC_OBJECT_CLASSID, &advection->event));
   *result = advection;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -91,7 +91,7 @@ PetscErrorCode VetchAdvectionDestroy(VetchAdvection *handle) {
   for (int face = 0; face < 6; face++) PetscCall(PetscFree(advection->face_cell[face]));
   PetscCall(PetscFree(advection->tile_index));
   PetscCall(VetchFree(advection->work.memory));
-  PetscCall(PetscFree2(advection->flushed, advection->entered));
+  PetscCall(PetscFree3(advection->flushed, advection->entered, advection->raised));
   PetscCall(PetscFree(*handle));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -145,21 +145,33 @@ static bool TakeMeans(VetchAdvection advection, const AdvectedBlock *block, int 
   return unsettled > 0;
 }
 
+// What a cell at the floor holds beyond the mass that the fluxes left it, the floor has added.
+static void CountRaised(VetchAdvection advection, const AdvectedBlock *block, int scalar) {
+  const ptrdiff_t  cells = advection->grid->block_cells;
+  const PetscReal *density = block->density_after, *fraction = block->next + scalar * cells;
+  for (ptrdiff_t c = 0; c < cells; c++)
+    if (density[c] <= block->density_floor)
+      advection->raised[scalar] += fraction[c] * (density[c] - advection->work.mass[c]) * block->block->cell_volume;
+}
+
 // A step with the arrays of its vectors.
 typedef struct {
   const VetchAdvectionStep *step;
-  const PetscReal          *gas, *mass_flux, *fractions;
+  const PetscReal          *gas, *gas_after, *mass_flux, *fractions;
   PetscReal                *next;
 } AdvectionArrays;
 
 static AdvectedBlock BlockOfStep(VetchAdvection advection, const AdvectionArrays *arrays, PetscInt b) {
   const VetchGrid *grid = advection->grid;
+  const size_t     density = VetchFieldOffset(grid, VETCH_GAS_FIELDS, b, VETCH_GAS_DENSITY);
   return (AdvectedBlock){.index = b,
                          .block = &grid->blocks[b],
                          .t = arrays->step->t,
                          .dt = arrays->step->dt,
                          .first_order = arrays->step->first_order,
-                         .density = arrays->gas + VetchFieldOffset(grid, VETCH_GAS_FIELDS, b, VETCH_GAS_DENSITY),
+                         .density = arrays->gas + density,
+                         .density_floor = arrays->step->density_floor,
+                         .density_after = arrays->gas_after ? arrays->gas_after + density : NULL,
                          .mass_flux = arrays->mass_flux + VetchFieldOffset(grid, 2 * grid->spec.dim, b, 0),
                          .fractions = arrays->fractions + VetchFieldOffset(grid, advection->count, b, 0),
                          .next = arrays->next + VetchFieldOffset(grid, advection->count, b, 0)};
@@ -201,6 +213,7 @@ static bool UpdateBlocks(VetchAdvection advection, const AdvectionArrays *arrays
       StartWithStayingGas(advection, scalar);
       for (int face = 0; face < 2 * advection->grid->spec.dim; face++) AddEnteringGas(advection, &block, scalar, face);
       if (TakeMeans(advection, &block, scalar)) unsettled = true;
+      if (block.density_after) CountRaised(advection, &block, scalar);
     }
   }
   return unsettled;
@@ -215,6 +228,7 @@ static PetscErrorCode TakeStep(VetchAdvection advection, const AdvectionArrays *
   for (int sweep = 0, unsettled = 1; unsettled && sweep < MAX_SWEEPS; sweep++) {
     PetscCall(ShareOutgoing(advection, arrays, sweep == 0));
     PetscCall(PetscArrayzero(advection->entered, advection->count));
+    PetscCall(PetscArrayzero(advection->raised, advection->count));
     unsettled = UpdateBlocks(advection, arrays, true);
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &unsettled, 1, MPI_INT, MPI_MAX, advection->grid->comm));
   }
@@ -233,12 +247,16 @@ PetscErrorCode VetchAdvect(VetchAdvection advection, const VetchAdvectionStep *s
   PetscCall(VecGetArrayRead(step->mass_flux, &arrays.mass_flux));
   PetscCall(VecGetArrayRead(step->fractions, &arrays.fractions));
   PetscCall(VecGetArray(step->next, &arrays.next));
+  if (step->gas_after) PetscCall(VecGetArrayRead(step->gas_after, &arrays.gas_after));
   PetscCall(TakeStep(advection, &arrays));
+  if (step->gas_after) PetscCall(VecRestoreArrayRead(step->gas_after, &arrays.gas_after));
   PetscCall(VecRestoreArray(step->next, &arrays.next));
   PetscCall(VecRestoreArrayRead(step->fractions, &arrays.fractions));
   PetscCall(VecRestoreArrayRead(step->mass_flux, &arrays.mass_flux));
   PetscCall(VecRestoreArrayRead(step->gas_before, &arrays.gas));
   for (int scalar = 0; scalar < advection->count; scalar++) entered[scalar] += advection->entered[scalar];
+  for (int scalar = 0; scalar < advection->count && step->raised; scalar++)
+    step->raised[scalar] += advection->raised[scalar];
   PetscCall(PetscLogEventEnd(advection->event, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

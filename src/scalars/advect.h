@@ -22,6 +22,12 @@ typedef struct {
   Vec       gas_before;       // at time t, with the layout of physics/fields.h; only its density is read
   Vec       mass_flux;        // g/cm^2/s along the axis; field 2 * axis + side is that through this face of each cell
   Vec       fractions, next;  // in, and out in another vector
+
+  // For a run with a density floor; else 0 and NULL. The gas at the step's end shows which cells the floor has raised,
+  // and the grams of each scalar that this added on this rank are added to `raised`.
+  PetscReal  density_floor;
+  Vec        gas_after;
+  PetscReal *raised;
 } VetchAdvectionStep;
 
 typedef struct _n_VetchAdvection *VetchAdvection;

@@ -57,8 +57,8 @@ struct _n_VetchAdvection {
   VetchFaceData       outgoing;
   VetchFaceData       fine_flux;  // the mass fluxes on faces towards coarser cells; NULL on a uniform mesh
   AdvectionWork       work;
-  bool               *flushed;  // per block, as in MassFlow
-  PetscReal          *entered;  // per scalar, in the present sweep
+  bool               *flushed;           // per block, as in MassFlow
+  PetscReal          *entered, *raised;  // per scalar, in the present sweep
   PetscLogEvent       event;
 };
 
@@ -70,6 +70,8 @@ typedef struct {
   bool              first_order;
   const PetscReal  *density, *mass_flux, *fractions;
   PetscReal        *next;
+  PetscReal         density_floor;
+  const PetscReal  *density_after;  // NULL without a floor
 } AdvectedBlock;
 
 static inline PetscReal *HalfSlope(VetchAdvection advection, int scalar, int axis) {

@@ -119,10 +119,11 @@ static void AddTangentialSlope(VetchAdvection advection, int face, VetchFacePart
   }
   VetchFaceCoarsen(part, 2, work->fine_face, work->coarse_face);
   for (int m = 0; m < cells; m++) {
-    if (inflow[m] == 0) continue;
     const VetchFaceChild child = VetchFaceChildOf(part, m);
-    const PetscReal      centre = work->coarse_face[cells + child.parent] / work->coarse_face[child.parent];
-    const PetscReal      half_widths = VetchOffsetFromCentreOfMass(copysign(1, child.offset[which]), centre) / 2;
+    // Far ahead of a wave, a flux may be so faint that its mean underflows.
+    if (inflow[m] == 0 || work->coarse_face[child.parent] == 0) continue;
+    const PetscReal centre = work->coarse_face[cells + child.parent] / work->coarse_face[child.parent];
+    const PetscReal half_widths = VetchOffsetFromCentreOfMass(copysign(1, child.offset[which]), centre) / 2;
     for (int scalar = 0; scalar < advection->count; scalar++)
       Incoming(advection, face, scalar)[m] +=
           half_widths * coarse[OutgoingOffset(advection, face, OUTGOING_SLOPE + which, scalar) + child.parent];

@@ -10,6 +10,7 @@
 #include "radiation/emission.h"
 #include "radiation/module.h"
 #include "rays/module.h"
+#include "scalars/module.h"
 #include "stars/module.h"
 
 // This is the order of the hooks, and so of the options under -help and of the columns of final.csv. A module comes
@@ -25,6 +26,7 @@ static const VetchModuleType *const module_types[] = {
     &VetchOpacityModule,     // formulas and tables
     &VetchEmissionModule,    // a diffuse source of light
     &VetchStarsModule,       // point sources
+    &VetchScalarsModule,     // passive scalars
     &VetchBoundariesModule,  // the box's faces
     &VetchInitialModule,     // last, since it offers an option for every column that the others declare
 };

@@ -7,7 +7,7 @@ import random
 import shlex
 
 import pytest
-from ledgers import A_RAD, C, K_B, M_H, assert_sound
+from ledgers import A_RAD, C, K_B, M_H, assert_sound, imbalance
 
 SEEDS = range(*map(int, os.environ.get("VETCH_SEEDS", "0:30").split(":")))
 # These need Picard sweeps, fixed opacities, the skin of a flux face, light carried in through a Marshak face,
@@ -32,6 +32,8 @@ class Problem:
         self.choose_method()
         if seed not in HARD_SEEDS:
             self.choose_bodies()
+        if self.chance(0.4):
+            self.options.update(scalars=2, init_scalar_0=self.pattern(100), init_scalar_1=0.25)
 
     def chance(self, probability):
         return self.random.random() < probability
@@ -176,7 +178,11 @@ def set_up(vetch, seed):
 
 @pytest.mark.parametrize("seed", sorted({*SEEDS, *HARD_SEEDS, *DARK_SEEDS}))
 def test_random_problem_is_solved_soundly(vetch, seed):
-    assert_sound(vetch(set_up(vetch, seed)))
+    run = vetch(set_up(vetch, seed))
+    assert_sound(run)
+    if "scalar_0" in run.summary:
+        assert imbalance(run.summary, "scalar_0") < 1e-10 and abs(run.final["scalar_1"] - 0.25).max() < 1e-14
+        assert 0.01 - 1e-14 < run.final["scalar_0"].min() <= run.final["scalar_0"].max() < 1 + 1e-14
 
 
 @pytest.mark.parametrize("seed", SEEDS[::8])

@@ -6,6 +6,7 @@
 #include "radiation/emission.h"
 #include "radiation/module.h"
 #include "rays/module.h"
+#include "scalars/module.h"
 #include "sim/modules.h"
 #include "sim/settings/database.h"
 #include "sim/step/clock.h"
@@ -88,9 +89,10 @@ static PetscErrorCode TakeStages(Vetch vetch, VetchAttempt *attempt) {
     const bool finds_light = attempt->pass == 0 && !attempt->steady;
     if (attempt->pass > 0) PetscCall(PrepareNextPass(context, attempt));
 
-    // 1. Move the gas explicitly, under gravity.
+    // 1. Move the gas explicitly, under gravity, and what it carries.
     if (moves_gas) PetscCall(TakeStage(context, &VetchGravityModule, attempt));
     if (moves_gas) PetscCall(TakeStage(context, &VetchHydroModule, attempt));
+    if (moves_gas) PetscCall(TakeStage(context, &VetchScalarsModule, attempt));
 
     // 2. Find what the sources give: diffuse emission, and the heating and force of the stars' direct light.
     if (finds_light) PetscCall(TakeStage(context, &VetchEmissionModule, attempt));

@@ -78,7 +78,12 @@ static double StepLimit(const Flow *flow) {
 }
 
 static void Advect(Flow *flow, Vec gas_before, double dt) {
-  VetchAdvectionStep step = {flow->t, dt, flow->first_order, gas_before, flow->mass_flux, flow->fractions, NULL};
+  VetchAdvectionStep step = {.t = flow->t,
+                             .dt = dt,
+                             .first_order = flow->first_order,
+                             .gas_before = gas_before,
+                             .mass_flux = flow->mass_flux,
+                             .fractions = flow->fractions};
   assert_ok(VecDuplicate(flow->fractions, &step.next));
   assert_ok(VetchAdvect(flow->advection, &step, flow->entered));
   assert_ok(VecDestroy(&flow->fractions));

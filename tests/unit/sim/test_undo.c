@@ -10,7 +10,7 @@ static const char lit_cloud[] =
     "-mesh_cells 16,16 -mesh_block 4 -mesh_lower -1e15 -mesh_upper 1e15 -refine_levels 1 -refine_where r<3e14 "
     "-init_density 1e-17*(1+30*exp(-(r/3e14)^2)) -init_temperature 50 -init_velocity_x 1e5*sin(y/3e14) "
     "-gravity_potential 1e10*(1+t/1e9)*x/1e15 -rad_emission 1e-14*exp(-((x-5e14-1e4*t)^2+y^2)/1e28) "
-    "-opacity_direct 100 -opacity_rosseland 20 -floor_temperature 45 -ray_angles 12";
+    "-opacity_direct 100 -opacity_rosseland 20 -floor_temperature 45 -ray_angles 12 -scalars 2 -init_scalar_1 x>0";
 
 static const PetscReal dt = 1e8;
 
