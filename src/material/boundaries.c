@@ -40,9 +40,9 @@ void VetchDescribeFaces(int dim, const VetchBoundaries *boundaries, VetchComplai
 static PetscErrorCode Declare(void *self, VetchContext *context) {
   *(Boundaries *)self =
       (Boundaries){.context = context,
-                   .gas = {"-bc_gas", "All faces, for the gas [outflow]", gas_type_names},
+                   .gas = {"-bc_gas", "All faces, for the gas [outflow]", .choices = gas_type_names},
                    .radiation = {"-bc_rad", "All faces, for radiation [periodic or reflect like the gas, else vacuum]",
-                                 rad_type_names, &context->problem.radiation}};
+                                 .choices = rad_type_names, .only_if = &context->problem.radiation}};
   return PETSC_SUCCESS;
 }
 

@@ -216,7 +216,7 @@ static void LoadNumber(const VetchRecord *saved, VetchName name, PetscReal *real
   if (!entry) return;
   if (entry->type != (real ? VETCH_ENTRY_REAL : VETCH_ENTRY_INTEGER) || !isfinite(entry->real)) *invalid = name;
   else if (real) *real = entry->real;
-  else *integer = entry->integer;
+  else if (integer) *integer = entry->integer;
 }
 
 VetchName VetchLedgerLoad(VetchLedger *ledger, const VetchRecord *saved) {
