@@ -41,9 +41,10 @@ class View:
 
 
 def choose_fields(snapshot: Snapshot, view: View) -> list[str]:
-    """The fields that have an exact solution, and those of the usual ones that vary."""
+    """The fields that have an exact solution, and those of the usual ones and of the passive scalars that vary."""
     exact = [field for field in snapshot.units if f"exact_{field}" in snapshot.units]
-    usual = [field for field in USUAL_FIELDS if field in snapshot.units and scales.varies(view.values(snapshot, field))]
+    candidates = USUAL_FIELDS + [field for field in snapshot.units if field.startswith("scalar_")]
+    usual = [field for field in candidates if field in snapshot.units and scales.varies(view.values(snapshot, field))]
     return list(dict.fromkeys(exact + usual)) or ["density"]
 
 

@@ -19,8 +19,9 @@ static const char derived_names[] = "dx dy dz cell_volume ener gamc game gpot sh
 
 typedef struct {
   const VetchImportFormat *format;
-  VetchQuantitySet         found;
-  char                     names[VETCH_INITIAL_QUANTITIES][sizeof((VetchPatchField *)NULL)->name];
+  bool is_snapshot;  // one of Vetch's own, whose other fields follow from the state but for its passive scalars
+  VetchQuantitySet found;
+  char             names[VETCH_INITIAL_QUANTITIES][sizeof((VetchPatchField *)NULL)->name];
 } Listing;
 
 // A snapshot has some fields under two names, and the first serves.
@@ -32,8 +33,9 @@ static herr_t ListMember(hid_t group, const char name[], const H5L_info_t *link,
   if (listing->format->field_rank && VetchH5ShapeOf(group, name, shape) != listing->format->field_rank) return 0;
   const bool is_plain = !heading.logarithm && !heading.unit.length && strlen(name) < sizeof *listing->names;
   const int  quantity = is_plain ? VetchQuantitySetFind(&listing->found, &heading) : -1;
-  if (quantity < 0 && VetchHeadingDistance(&heading, derived_names))
-    VetchQuantitySetListIgnored(&listing->found, VetchTokenOf(name));
+  const bool is_lost = listing->is_snapshot ? !strncmp(name, "scalar_", strlen("scalar_"))
+                                            : VetchHeadingDistance(&heading, derived_names) != 0;
+  if (quantity < 0 && is_lost) VetchQuantitySetListIgnored(&listing->found, VetchTokenOf(name));
   if (quantity < 0 || listing->found.present[quantity]) return 0;
   listing->found.present[quantity] = true;
   snprintf(listing->names[quantity], sizeof *listing->names, "%s", name);
@@ -73,10 +75,12 @@ static bool FindFields(hid_t file, const VetchImportFormat *format, VetchImport 
                        VetchComplaint *warning, VetchComplaint *why) {
   const VetchUnitRegistry registry = {format->find_unit, &file};
   const hid_t             group = H5Gopen2(file, format->find_fields(file), H5P_DEFAULT);
-  Listing listing = {.format = format, .found = {.columns = VetchInitialQuantities, .count = VETCH_INITIAL_QUANTITIES}};
-  bool    ok = H5Literate(group, H5_INDEX_NAME, H5_ITER_INC, NULL, ListMember, &listing) >= 0 ||
+  Listing                 listing = {.format = format,
+                                     .is_snapshot = VetchH5Exists(file, VETCH_SNAPSHOT_GROUP),
+                                     .found = {.columns = VetchInitialQuantities, .count = VETCH_INITIAL_QUANTITIES}};
+  bool                    ok = H5Literate(group, H5_INDEX_NAME, H5_ITER_INC, NULL, ListMember, &listing) >= 0 ||
             VetchComplain(why, "it holds no fields on a grid, or is damaged");
-  if (!VetchH5Exists(file, VETCH_SNAPSHOT_GROUP)) memcpy(set->ignored, listing.found.ignored, sizeof set->ignored);
+  memcpy(set->ignored, listing.found.ignored, sizeof set->ignored);
   MarkOverridden(import->target, listing.found.present, set);
   ChooseQuantities(import, listing.found.present);
   for (int i = 0; i < VETCH_INITIAL_QUANTITIES; i++) {
