@@ -166,6 +166,16 @@ static bool BlockHasChanged(PetscInt cells, VetchGasRows before, VetchGasRows af
   return false;
 }
 
+// Whether more than a fraction of some cell's gas leaves it in a time dt.
+static bool BlockIsCrossed(const VetchGrid *grid, const VetchBlock *block, VetchGasRows gas, PetscReal dt,
+                           PetscReal tolerance) {
+  for (int axis = 0; axis < grid->spec.dim; axis++)
+    for (PetscInt i = 0; i < grid->block_cells; i++)
+      if (fabs(gas.momentum[axis][i]) * dt > tolerance * gas.density[i] * block->dx[axis]) return true;
+  return false;
+}
+
+// A steady flow changes no cell's gas, but it does move what the gas carries.
 PetscErrorCode VetchFindWhetherGasFlows(VetchContext *context, PetscReal t, PetscReal dt, PetscReal tolerance,
                                         bool *flows) {
   HydroModule     *hydro = VetchModuleOf(context, &VetchHydroModule)->self;
@@ -182,9 +192,11 @@ PetscErrorCode VetchFindWhetherGasFlows(VetchContext *context, PetscReal t, Pets
   PetscCall(VecGetArrayRead(step.gas, &before));
   PetscCall(VecGetArrayRead(step.next, &after));
   *flows = fault.cause;
-  for (PetscInt b = 0; b < grid->num_blocks && !*flows; b++)
-    *flows =
-        BlockHasChanged(grid->block_cells, VetchGasRowsOf(grid, before, b), VetchGasRowsOf(grid, after, b), tolerance);
+  for (PetscInt b = 0; b < grid->num_blocks && !*flows; b++) {
+    const VetchGasRows gas = VetchGasRowsOf(grid, before, b);
+    *flows = BlockHasChanged(grid->block_cells, gas, VetchGasRowsOf(grid, after, b), tolerance) ||
+             (VetchFieldIsPresent(hydro->mass_flux) && BlockIsCrossed(grid, &grid->blocks[b], gas, dt, tolerance));
+  }
   PetscCall(VecRestoreArrayRead(step.next, &after));
   PetscCall(VecRestoreArrayRead(step.gas, &before));
   PetscCall(VecDestroy(&step.next));

@@ -204,6 +204,7 @@ static double BytesPerCell(void *self, PetscReal dt) {
 const VetchModuleType VetchScalarsModule = {.name = "scalars",
                                             .size = sizeof(Scalars),
                                             .timer = VETCH_TIMER_HYDRO,
+                                            .list_stem = "scalar_",
                                             .declare = Declare,
                                             .read_options = ReadOptions,
                                             .configure = Configure,

@@ -1,6 +1,4 @@
 // The public calls that give a simulation its callbacks. Each passes one on to the module that owns its option.
-#include <ctype.h>
-
 #include "gravity/module.h"
 #include "material/initial.h"
 #include "material/opacity_module.h"
@@ -65,9 +63,13 @@ PetscErrorCode VetchSetSources(Vetch vetch, PetscInt count, VetchSourceFn *fn, v
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-// The columns of a list, whose names end in a number, exist only once an option has said how many there are.
+// Some columns exist only once an option has said how many there are.
 static bool MayYetBeDeclared(Vetch vetch, const char name[]) {
-  return vetch->phase < VETCH_OPTIONS_READ && *name && isdigit((unsigned char)name[strlen(name) - 1]);
+  for (int i = 0; i < vetch->context.num_modules && vetch->phase < VETCH_OPTIONS_READ; i++) {
+    const char *stem = vetch->context.modules[i].type->list_stem;
+    if (stem && !strncmp(name, stem, strlen(stem))) return true;
+  }
+  return false;
 }
 
 PetscErrorCode VetchSetExact(Vetch vetch, const char field[], VetchScalarFn *fn, void *ctx) {

@@ -62,9 +62,10 @@ typedef struct {
 // Every hook is optional, and collective unless marked. The driver calls them on the modules in the order of
 // sim/modules.c. After `configure`, it calls only those of active modules, and `destroy`.
 typedef struct {
-  const char *name;   // as in "the hydro stage failed"
-  size_t      size;   // of its state, which the driver allocates zeroed and passes as `self`
-  VetchTimer  timer;  // that its stage counts towards
+  const char *name;       // as in "the hydro stage failed"
+  size_t      size;       // of its state, which the driver allocates zeroed and passes as `self`
+  VetchTimer  timer;      // that its stage counts towards
+  const char *list_stem;  // how the names begin of columns that it declares only once an option has counted them
 
   // ---- Set-up, in this order ----
   // Keeps the context, and declares fields and ledger entries. Those that depend on an option wait for the next hook.

@@ -76,6 +76,12 @@ def test_gas_that_the_floor_adds_has_the_fractions_of_its_cell(vetch):
     assert_accounted_for(run, "scalar_1")
 
 
+def test_a_uniform_wind_carries_its_scalars_in_steps_beyond_its_stability_limit(vetch):
+    run = vetch("-radiation 0 -mesh_cells 64 -bc_gas periodic -init_density 1 -init_pressure 1 -init_velocity_x 1",
+                "-scalars 1 -init_scalar_0 sin(2*pi*x) -exact_scalar_0 sin(2*pi*(x-t)) -ts_max_time 0.5 -ts_dt 0.1")
+    assert run.summary["errors"]["scalar_0"]["l1"] < 0.01 and "taken in parts" in run.stdout  # standing still gives 2
+
+
 def test_still_gas_keeps_its_scalars(vetch):
     cells = vetch("-mesh_cells 16 -hydro 0 -init_density 1 -init_temperature 10 -init_velocity_x 1 -opacity_planck 1",
                   "-ts_max_time 1 -ts_dt 0.5 -scalars 1 -init_scalar_0 x").final
@@ -90,6 +96,12 @@ def test_a_restart_adds_or_drops_scalars_only_when_allowed(vetch):
     assert (run.final["scalar_0"] == 0.5).all() and (run.final["scalar_1"] == 0.125).all()
     assert "the snapshot has no scalar_1" in run.stdout
     assert_accounted_for(run, "scalar_1")
+
+
+def test_starting_from_a_snapshot_warns_that_its_scalars_stay_behind(vetch):
+    box = "-radiation 0 -mesh_cells 16 -ts_max_steps 0"
+    dyed = vetch(box, "-init_density 1 -init_pressure 1 -scalars 1 -init_scalar_0 x")
+    assert "scalar_0" in " ".join(vetch(box, "-init_file", dyed.folder / "final.h5").summary["warnings"])
 
 
 def test_a_scalar_that_overflows_ends_the_run(vetch):

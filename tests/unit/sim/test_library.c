@@ -94,6 +94,27 @@ static void TestSettingOneFieldKeepsTheOthersAndTheLedger(void **state) {
   assert_ok(VetchDestroy(&vetch));
 }
 
+static PetscReal Quarter(const VetchPoint *point, void *ctx) {
+  (void)point, (void)ctx;
+  return 0.25;
+}
+
+static void TestAScalarIsAFieldLikeAnyOther(void **state) {
+  (void)state;
+  PetscReal values[MAX_CELLS];
+  Vetch     vetch = Create(PETSC_COMM_WORLD, still_box, "-init_temperature 100 -scalars 2");
+  assert_ok(VetchSetExact(vetch, "scalar_1", Quarter, NULL));
+  assert_bad_input(VetchSetExact(vetch, "velocity_1", Quarter, NULL), "nearest valid name is velocity_x");
+  for (int i = 0; i < MAX_CELLS; i++) values[i] = 0.5;
+  assert_ok(VetchSetField(vetch, "scalar_1", values));
+  for (int i = 0; i < MAX_CELLS; i++) values[i] = 4e-7;
+  assert_ok(VetchSetField(vetch, "density", values));
+  AssertUniform(vetch, "scalar_1", 0.5, 0);
+  assert_near(Result(vetch, "scalar_1.initial"), 2e-7, 1e-20);
+  assert_near(Result(vetch, "errors.scalar_1.l1"), 1, 1e-14);
+  assert_ok(VetchDestroy(&vetch));
+}
+
 static void TestMisspeltDefaultIsRefusedInAHostToo(void **state) {
   (void)state;
   Vetch vetch = Create(PETSC_COMM_WORLD, still_box, "-init_temperature 100 -opacity_plank 1");
@@ -211,6 +232,7 @@ VETCH_TEST_MAIN(cmocka_unit_test(TestHostsSolversServeTheSearchForEquilibrium),
                 cmocka_unit_test(TestTwoSimulationsKeepTheirOwnSettings),
                 cmocka_unit_test(TestUserOverridesDefaultsInEverySimulationWithThePrefix),
                 cmocka_unit_test(TestSettingOneFieldKeepsTheOthersAndTheLedger),
+                cmocka_unit_test(TestAScalarIsAFieldLikeAnyOther),
                 cmocka_unit_test(TestMisspeltDefaultIsRefusedInAHostToo),
                 cmocka_unit_test(TestHostContinuesFromItsOwnSnapshot),
                 cmocka_unit_test(TestSourcesThatMoveAndVaryFillTheLedger),
