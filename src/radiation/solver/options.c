@@ -45,6 +45,20 @@ static PetscErrorCode SetNonlinearDefaults(SNES snes) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+// A DM carries the SNES's callbacks. When it is replaced, PETSc 3.18 copies them with the address of the old DM as
+// their owner, and at the next write makes a new object unless that is the present DM's address. If two replacements
+// pass without a write, the address may by then have been reused, and on some ranks only. Their message tags then fall
+// out of step, and the run hangs. So a write follows every replacement, here that of the SNES's own DM by the TS's.
+static PetscErrorCode GetNonlinearSolver(TS ts, SNES *snes) {
+  DM dm;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetSNES(ts, snes));
+  PetscCall(TSGetDM(ts, &dm));
+  PetscCall(SNESSetFunction(*snes, NULL, SNESTSFormFunction, ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode VetchSolverCreate(MPI_Comm comm, PetscOptions options, const VetchRadiationMethod *method,
                                  VetchSolver *solver) {
   const bool     has_multigrid = method->flux != VETCH_FLUX_HLLE;
@@ -60,7 +74,7 @@ PetscErrorCode VetchSolverCreate(MPI_Comm comm, PetscOptions options, const Vetc
   PetscCall(TSSetType(solver->ts, VETCH_TS_TYPE));
   solver->stages = method->order;
   PetscCall(TSGetAdapt(solver->ts, &adapt));
-  PetscCall(TSGetSNES(solver->ts, &solver->snes));
+  PetscCall(GetNonlinearSolver(solver->ts, &solver->snes));
   PetscCall(SNESGetLineSearch(solver->snes, &search));
   PetscCall(SNESGetKSP(solver->snes, &solver->ksp));
   PetscCall(KSPGetPC(solver->ksp, &pc));
