@@ -63,9 +63,9 @@ static void FillLayers(const VetchJump *jump, const int start[2], const PetscRea
 // A coarse cell, the differences to its neighbours (normal first) and the range of those neighbours that exist.
 typedef struct {
   PetscReal value, before[3], after[3], least, greatest;
-} Stencil;
+} JumpStencil;
 
-static inline void AddAxis(Stencil *s, int axis, PetscReal below, PetscReal above) {
+static inline void AddAxis(JumpStencil *s, int axis, PetscReal below, PetscReal above) {
   s->before[axis] = s->value - below;
   s->after[axis] = above - s->value;
   s->least = PetscMin(s->least, PetscMin(below, above));
@@ -73,7 +73,7 @@ static inline void AddAxis(Stencil *s, int axis, PetscReal below, PetscReal abov
 }
 
 // Past the end of the coarse block nothing is known, so the gentler of the two differences inside stands in.
-static inline void AddTangent(Stencil *s, int axis, const PetscReal *cell, ptrdiff_t stride, int n, int count) {
+static inline void AddTangent(JumpStencil *s, int axis, const PetscReal *cell, ptrdiff_t stride, int n, int count) {
   AddAxis(s, axis, cell[n > 0 ? -stride : 0], cell[n < count - 1 ? stride : 0]);
   if (n == 0) s->before[axis] = VetchMinmod(s->after[axis], cell[2 * stride] - cell[stride]);
   if (n == count - 1) s->after[axis] = VetchMinmod(s->before[axis], cell[-stride] - cell[-2 * stride]);
@@ -81,7 +81,7 @@ static inline void AddTangent(Stencil *s, int axis, const PetscReal *cell, ptrdi
 
 // Writes the ghost cells inside one coarse cell, in one or two layers. `own` is the block's last cell in the first
 // one's row. The bounds act only at the ends of the coarse block, where a slope is one-sided.
-static inline void WriteChildren(const Stencil *s, int layers, VetchFaceStrides out, const PetscReal *own,
+static inline void WriteChildren(const JumpStencil *s, int layers, VetchFaceStrides out, const PetscReal *own,
                                  PetscReal *fine) {
   PetscReal shift[3];
   VetchChildShifts(s->before, s->after, shift);
@@ -106,7 +106,7 @@ static void FillLimited(const VetchJump *jump, const int start[2], const PetscRe
       PetscReal       *fine = ghost + 2 * (u * out.along[0] + v * out.along[1]);
       PetscReal        nearer = CubeMean(fine - 2 * out.normal, out);
       for (int m = 0; m < jump->depth; m += 2, nearer = *coarse, coarse += in.normal) {
-        Stencil s = {.value = *coarse, .least = *coarse, .greatest = *coarse};
+        JumpStencil s = {.value = *coarse, .least = *coarse, .greatest = *coarse};
         AddAxis(&s, 0, nearer, coarse[in.normal]);
         AddTangent(&s, 1, coarse, in.along[0], start[0] + u, jump->cells[0]);
         AddTangent(&s, 2, coarse, in.along[1], start[1] + v, jump->cells[1]);

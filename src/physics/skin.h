@@ -138,13 +138,15 @@ static inline PetscReal VetchSkinFactor(VetchSkinRow extinction, PetscReal half_
 // ---- Starlight ----
 
 // Steady diffusion divides a source between two points in inverse proportion to the optical depths to them. This is the
-// part of a cell's starlight that would go to its faces across an axis, signed as the way to that face. The `lean` is
-// the heating by the light that enters across each axis, weighted by 1 on the face and 0 at the cell's centre, and
-// signed alike. The cell's point lies at the share `nearer` of the half cell's depth, by its skin and its slant.
-static inline PetscReal VetchReradiatedStarlight(PetscReal heating, const PetscReal lean[3], int axis, PetscReal nearer,
-                                                 PetscReal returned) {
-  const PetscReal leaning = fabs(lean[0]) + fabs(lean[1]) + fabs(lean[2]);
-  return returned * VetchMax(heating - (heating - leaning) / nearer, 0) * (lean[axis] / (leaning + DBL_MIN));
+// part of a cell's starlight that would go to its faces across an axis, signed as the way to that face. The
+// `surface_heating` is the heating by the light that enters across each axis, weighted by 1 on the face and 0 at the
+// cell's centre, and signed alike. The cell's point lies at the share `nearer` of the half cell's depth, by its skin
+// and its slant.
+static inline PetscReal VetchReradiatedStarlight(PetscReal heating, const PetscReal surface_heating[3], int axis,
+                                                 PetscReal nearer, PetscReal returned) {
+  const PetscReal near_faces = fabs(surface_heating[0]) + fabs(surface_heating[1]) + fabs(surface_heating[2]);
+  return returned * VetchMax(heating - (heating - near_faces) / nearer, 0) *
+         (surface_heating[axis] / (near_faces + DBL_MIN));
 }
 
 // The share of absorbed starlight that a cell gives back. Its gas as a whole may be too cold to, but a layer that has

@@ -16,7 +16,7 @@ typedef struct {
   VetchRadiationMethod method;
   VetchRadiation       solver;
   VetchField          *moments, *rates;
-  const VetchField    *closure, *emission, *direct, *direct_lean;
+  const VetchField    *closure, *emission, *direct, *surface_heating;
 
   bool                 has_solved;
   VetchRadiationReport last_solve;
@@ -151,7 +151,7 @@ static PetscErrorCode Configure(void *self, bool *active) {
   rad->closure = VetchFieldsFind(fields, "closure");
   rad->emission = VetchFieldsFind(fields, "emission");
   rad->direct = VetchFieldsFind(fields, "direct");
-  rad->direct_lean = VetchFieldsFind(fields, "direct_lean");
+  rad->surface_heating = VetchFieldsFind(fields, "surface_heating");
   return PETSC_SUCCESS;
 }
 
@@ -203,7 +203,7 @@ static PetscErrorCode Advance(void *self, VetchAttempt *attempt) {
                                    .closure = rad->closure->vec,
                                    .emission = VetchVecOf(rad->emission),
                                    .direct = VetchVecOf(rad->direct),
-                                   .direct_lean = VetchVecOf(rad->direct_lean),
+                                   .surface_heating = VetchVecOf(rad->surface_heating),
                                    .rates = rad->rates->vec};
   struct {
     PetscInt64 nonlinear, linear;

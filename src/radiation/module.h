@@ -1,6 +1,6 @@
 // The implicit stage as a module. It has the fields "radiation", laid out as VetchRadField, and "rad_rates", as
-// VetchRateField. It takes "closure", and "emission", "direct" and "direct_lean" where the run has them. Calls are not
-// collective unless marked.
+// VetchRateField. It takes "closure", and "emission", "direct" and "surface_heating" where the run has them. Calls are
+// not collective unless marked.
 #ifndef VETCH_RADIATION_MODULE_H
 #define VETCH_RADIATION_MODULE_H
 

@@ -66,10 +66,10 @@ typedef struct {
   Vec  radiation_before;  // the radiation at time t; needed only with gas_before
   Vec  radiation;         // in: after the hydro stage; out
   Vec  closure;
-  Vec  emission;     // one field, j_*; may be NULL
-  Vec  direct;       // rates from the point sources; may be NULL
-  Vec  direct_lean;  // as in VetchDirectStep; may be NULL
-  Vec  rates;        // in: those at time t, or 0; out: those at t + dt. Part of the state: a restart needs them.
+  Vec  emission;         // one field, j_*; may be NULL
+  Vec  direct;           // rates from the point sources; may be NULL
+  Vec  surface_heating;  // as in VetchDirectStep; may be NULL
+  Vec  rates;            // in: those at time t, or 0; out: those at t + dt. Part of the state: a restart needs them.
 } VetchRadiationStep;
 
 // How a step went. It is the same on all ranks.

@@ -122,7 +122,7 @@ PetscErrorCode VetchPrepareMedium(VetchContext *context, VetchRays rays, VetchRa
   VetchFields   *fields = &context->fields;
   VetchRaysSkins skins = {.closure = VetchFieldsFind(fields, "closure")->vec,
                           .direct = VetchVecOf(VetchFieldsFind(fields, "direct")),
-                          .lean = VetchVecOf(VetchFieldsFind(fields, "direct_lean"))};
+                          .surface_heating = VetchVecOf(VetchFieldsFind(fields, "surface_heating"))};
 
   PetscFunctionBeginUser;
   *medium = (VetchRaysMedium){.t = time.t, .radiation = VetchFieldsFind(fields, "radiation")->vec};

@@ -75,7 +75,7 @@ PetscErrorCode VetchRaysFindSkins(VetchRays rays, const VetchRaysMedium *medium,
                {skins->response, &input.response},
                {skins->closure, &input.closure},
                {skins->direct, &input.direct},
-               {skins->lean, &input.lean}};
+               {skins->surface_heating, &input.surface_heating}};
 
   PetscFunctionBeginUser;
   PetscCall(VetchRaysDropSkins(rays));

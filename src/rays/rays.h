@@ -50,9 +50,9 @@ typedef enum {
 // What the skins of opaque bodies depend on, beside the medium. A skin is the layer, too thin for the mesh, through
 // which light enters and leaves the body; see docs/method/surfaces.md.
 typedef struct {
-  Vec response;      // VetchResponseField
-  Vec closure;       // VetchClosureField, of the light that falls on them
-  Vec direct, lean;  // `rates` and `lean` of VetchDirectStep; NULL without point sources
+  Vec response;                 // VetchResponseField
+  Vec closure;                  // VetchClosureField, of the light that falls on them
+  Vec direct, surface_heating;  // `rates` and `surface_heating` of VetchDirectStep; NULL without point sources
 } VetchRaysSkins;
 
 // A picture in square pixels, centred on the box's centre.

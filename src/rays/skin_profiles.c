@@ -10,8 +10,8 @@ typedef struct {
   const int        *cell;
   PetscInt          at;  // in the tiles
   VetchSkinGas      gas;
-  PetscReal         source;            // its source function
-  PetscReal         heating, lean[3];  // by the point sources, over c
+  PetscReal         source;                       // its source function
+  PetscReal         heating, surface_heating[3];  // by the point sources, over c
 } ExposedCell;
 
 static ExposedCell ExposedCellOf(VetchSkinSearch search, PetscInt b, const int cell[3]) {
@@ -30,7 +30,7 @@ static ExposedCell ExposedCellOf(VetchSkinSearch search, PetscInt b, const int c
   site.heating =
       input->direct[VetchSkinSearchOffset(search, VETCH_RATE_FIELDS, b, cell) + VETCH_RATE_HEATING * n] / VETCH_C;
   for (int axis = 0; axis < 3; axis++)
-    site.lean[axis] = input->lean[VetchSkinSearchOffset(search, 3, b, cell) + axis * n] / VETCH_C;
+    site.surface_heating[axis] = input->surface_heating[VetchSkinSearchOffset(search, 3, b, cell) + axis * n] / VETCH_C;
   return site;
 }
 
@@ -90,7 +90,8 @@ static VetchSkinProfile FindProfile(const ExposedCell *site, int face, const Pet
   const PetscReal depth = skin * half * extinction.own, front_depth = half * extinction.front;
   const PetscReal returned =
       VetchSkinReturned(site->gas, depth, slant, VetchExposure(extinction.own, extinction.front));
-  const PetscReal turned = VetchReradiatedStarlight(site->heating, site->lean, face / 2, skin / slant, returned);
+  const PetscReal turned =
+      VetchReradiatedStarlight(site->heating, site->surface_heating, face / 2, skin / slant, returned);
   const PetscReal starlight =
       slant * width * VetchMax(VetchOutwardSign(face) * turned, 0) * VetchNeighborShare(depth, front_depth);
   return VetchSkinProfileOf((VetchAtmosphere){.source = site->source,

@@ -9,7 +9,7 @@
 // Arrays laid out as vectors, with the meanings of VetchRaysMedium and VetchRaysSkins.
 typedef struct {
   const PetscReal *extinction, *emissivity, *radiation, *response, *closure;
-  const PetscReal *direct, *lean;  // NULL without point sources
+  const PetscReal *direct, *surface_heating;  // NULL without point sources
 } VetchSkinSearchInput;
 
 typedef struct _n_VetchSkinSearch *VetchSkinSearch;

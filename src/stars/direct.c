@@ -149,14 +149,14 @@ PetscErrorCode VetchDirectTrace(VetchDirect direct, const VetchDirectStep *step,
   PetscCall(VecZeroEntries(step->rates));
   PetscCall(VecGetArrayRead(step->absorption, &direct->absorption));
   PetscCall(VecGetArray(step->rates, &direct->deposit));
-  if (step->lean) PetscCall(VecZeroEntries(step->lean));
-  if (step->lean) PetscCall(VecGetArray(step->lean, &direct->lean));
+  if (step->surface_heating) PetscCall(VecZeroEntries(step->surface_heating));
+  if (step->surface_heating) PetscCall(VecGetArray(step->surface_heating, &direct->surface_heating));
   direct->escaped = 0;
   PetscCall(TraceAll(direct, step));
   if (step->gas) PetscCall(TraceWork(direct, step));
   PetscCall(ConvertDeposits(direct, &absorbed));
-  if (step->lean) PetscCall(VecRestoreArray(step->lean, &direct->lean));
-  direct->lean = NULL;
+  if (step->surface_heating) PetscCall(VecRestoreArray(step->surface_heating, &direct->surface_heating));
+  direct->surface_heating = NULL;
   PetscCall(VecRestoreArray(step->rates, &direct->deposit));
   PetscCall(VecRestoreArrayRead(step->absorption, &direct->absorption));
 

@@ -28,7 +28,7 @@ typedef struct {
   // Out, and may be NULL. It tells the model of surfaces on which side of a cell the light is absorbed. Per axis, the
   // heating by light that entered an opaque cell across that axis, weighted by where it was absorbed: 1 on the upper
   // face, -1 on the lower, and 0 from the cell's middle on.
-  Vec lean;
+  Vec surface_heating;
   // The gas that is pushed, or NULL if it stays at rest. The momentum of light absorbed within 1.5 cells of its source
   // acts further out, and the energy for its work goes with it, as part of the heating.
   Vec       gas;

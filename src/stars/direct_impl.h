@@ -96,8 +96,8 @@ struct _n_VetchDirect {
   Inclinations     inclinations;
   // These belong to the present trace.
   const PetscReal *absorption;
-  PetscReal       *lean;     // laid out as a vector, or NULL
-  PetscReal       *deposit;  // [block][cell][VetchRateField]: absorbed power, and that times the direction
+  PetscReal       *surface_heating;  // laid out as a vector, or NULL
+  PetscReal       *deposit;          // [block][cell][VetchRateField]: absorbed power, and that times the direction
   long double      escaped;
   // Only while the rays are traced again, for the work of their momentum: as in VetchDirectStep
   const PetscReal *gas_before, *gas;

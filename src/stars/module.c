@@ -15,7 +15,7 @@ typedef struct {
   VetchSource   *sources;
 
   VetchDirect tracer;
-  VetchField *rates, *lean;
+  VetchField *rates, *surface_heating;
   PetscInt64  lasting_edition;  // of the fields, for as long as which the last trace holds; 0 if it does not last
   PetscInt64  traced_version;   // of the fields in the try that it belongs to
 } Stars;
@@ -38,14 +38,15 @@ static PetscErrorCode Declare(void *self, VetchContext *context) {
                                               {"direct_force", "dyn/cm**3", VETCH_VECTOR, .listing = VETCH_UNLISTED}},
                                 .is_light = true,
                                 .interpolated = true};
-  const VetchFieldSpec lean = {.name = "direct_lean",
-                               .role = VETCH_FIELD_DERIVED,
-                               .variables = {{"direct_lean", "erg/cm**3/s", VETCH_VECTOR, .listing = VETCH_UNLISTED}}};
+  const VetchFieldSpec surface_heating = {
+      .name = "surface_heating",
+      .role = VETCH_FIELD_DERIVED,
+      .variables = {{"surface_heating", "erg/cm**3/s", VETCH_VECTOR, .listing = VETCH_UNLISTED}}};
 
   PetscFunctionBeginUser;
   stars->context = context;
   PetscCall(VetchFieldsAdd(&context->fields, &rates, &stars->rates));
-  PetscCall(VetchFieldsAdd(&context->fields, &lean, &stars->lean));
+  PetscCall(VetchFieldsAdd(&context->fields, &surface_heating, &stars->surface_heating));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,7 +100,7 @@ static PetscErrorCode Configure(void *self, bool *active) {
 
   PetscFunctionBeginUser;
   PetscCall(VetchConfigureLightSource(context, *stars->path || stars->count, "-sources_file", stars->rates, active));
-  stars->lean->needs = stars->rates->needs;
+  stars->surface_heating->needs = stars->rates->needs;
   stars->rates->needs_copy = true;  // users see the heating, which must be that of the last good state
   if (!*active) PetscFunctionReturn(PETSC_SUCCESS);
   if (*stars->path) PetscCall(ReadList(stars));
@@ -160,7 +161,7 @@ static PetscErrorCode Advance(void *self, VetchAttempt *attempt) {
   VetchDirectStep step = {.num_sources = stars->count,
                           .sources = stars->sources,
                           .rates = stars->rates->vec,
-                          .lean = stars->lean->vec,
+                          .surface_heating = stars->surface_heating->vec,
                           .gas = gas->field->vec,
                           .dt = gas->model.moves ? attempt->dt : 0,
                           .gas_before = gas->field->before};

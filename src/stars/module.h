@@ -1,5 +1,5 @@
 // Point sources as a module. It gives the fields "direct", their heating and force as VetchRateField, and
-// "direct_lean", which says on which side of an opaque cell their light is absorbed.
+// "surface_heating", which says on which side of an opaque cell their light is absorbed.
 #ifndef VETCH_STARS_MODULE_H
 #define VETCH_STARS_MODULE_H
 

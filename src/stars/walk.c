@@ -21,9 +21,9 @@ static inline void Deposit(PetscReal *restrict cell, const PetscReal *restrict s
   for (int field = 0; field < VETCH_RATE_FIELDS; field++) cell[field] += power * share[field];
 }
 
-// Adds to the lean of the walk's cell, along the axis across which the ray entered it. The power is absorbed, in the
-// mean, at `mean_path` from the start of the ray's segment in the cell.
-static void AddLean(VetchDirect direct, const Ray *ray, CellWalk walk, PetscReal mean_path, PetscReal power) {
+// Adds to the surface heating of the walk's cell, along the axis across which the ray entered it. The power is
+// absorbed, in the mean, at `mean_path` from the start of the ray's segment in the cell.
+static void AddSurfaceHeating(VetchDirect direct, const Ray *ray, CellWalk walk, PetscReal mean_path, PetscReal power) {
   const VetchGrid *grid = direct->grid;
   const AxisWalk   axes[3] = {walk.x, walk.y, walk.z};
   PetscReal        since_entry = INFINITY;  // the distance from the entry face to the segment's start
@@ -37,7 +37,7 @@ static void AddLean(VetchDirect direct, const Ray *ray, CellWalk walk, PetscReal
   }
   if (entry < 0) return;
   const PetscReal nearness = PetscClipInterval(1 - 2 * (since_entry + mean_path) / axes[entry].interval[1], 0, 1);
-  direct->lean[VetchFieldOffset(grid, 3, ray->block, entry) + walk.cell] +=
+  direct->surface_heating[VetchFieldOffset(grid, 3, ray->block, entry) + walk.cell] +=
       (axes[entry].step > 0 ? -nearness : nearness) * power / grid->blocks[ray->block].cell_volume;
 }
 
@@ -67,8 +67,8 @@ static void Absorb(VetchDirect direct, const BlockBounds *bounds, Ray *ray, Pets
     PetscReal       absorbed = AbsorbedShare(depth);
     if (closed) absorbed += (1 - absorbed) * PetscMin((cell_depth - closed_depth) / (wall_depth - closed_depth), 1);
     const PetscReal taken = power * absorbed;
-    if ((depth > thin_depth || closed) && direct->lean)
-      AddLean(direct, ray, walk, MeanPath(per_length, length, absorbed), taken);
+    if ((depth > thin_depth || closed) && direct->surface_heating)
+      AddSurfaceHeating(direct, ray, walk, MeanPath(per_length, length, absorbed), taken);
     Deposit(deposit + walk.cell * VETCH_RATE_FIELDS, share, taken);
     power -= taken;
     if (power < cutoff_power) {

@@ -19,7 +19,7 @@ typedef struct {
   VetchSmoother            smoother;  // NULL on the last, whose cells are the first graph's nodes
   float                   *rhs;
   PetscReal               *absorption, *extinction, *moments;
-} Level;
+} BlockLevel;
 
 // A cell's two rates as optical depths across the box, each plus the term beside which it ceases to matter.
 typedef struct {
@@ -27,7 +27,7 @@ typedef struct {
 } BoxDepths;
 
 struct _n_VetchCycle {
-  Level            levels[MOST_SMOOTHERS + 1], *last;
+  BlockLevel       levels[MOST_SMOOTHERS + 1], *last;
   VetchGraph       graph;
   VetchMedia       media;
   VetchGraphLevels multigrid;
@@ -37,7 +37,7 @@ struct _n_VetchCycle {
   BoxDepths *depths;
 };
 
-static size_t CellsOf(const Level *level) { return (size_t)level->grid->num_blocks * level->grid->block_cells; }
+static size_t CellsOf(const BlockLevel *level) { return (size_t)level->grid->num_blocks * level->grid->block_cells; }
 
 static bool SuitsSmoother(const VetchMeshSpec *spec) {
   PetscReal thinnest = INFINITY, widest = 0;
@@ -49,12 +49,12 @@ static bool SuitsSmoother(const VetchMeshSpec *spec) {
   return spec->dim > 1 && widest < MOST_ELONGATION * thinnest;
 }
 
-static bool IsLast(VetchCycle cycle, const Level *level) {
+static bool IsLast(VetchCycle cycle, const BlockLevel *level) {
   return level == cycle->levels + MOST_SMOOTHERS || !SuitsSmoother(&level->grid->spec);
 }
 
 // The last level needs no ghost cells, since the graph shares its own nodes.
-static PetscErrorCode AddLevel(VetchCycle cycle, const VetchRadiationModel *model, Level *level) {
+static PetscErrorCode AddLevel(VetchCycle cycle, const VetchRadiationModel *model, BlockLevel *level) {
   PetscFunctionBeginUser;
   PetscCall(VetchMeshHalve(level[-1].dm, &level->dm));
   PetscCall(VetchMeshGetGrid(level->dm, &level->grid));
@@ -72,9 +72,9 @@ PetscErrorCode VetchCycleCreate(DM dm, const VetchRadiationModel *model, const V
                                 VetchCycle *result) {
   PetscFunctionBeginUser;
   PetscCall(PetscNew(result));
-  VetchCycle cycle = *result;
-  Level     *level = cycle->levels;
-  *level = (Level){.dm = dm, .grid = coefficients->grid, .coefficients = coefficients};
+  VetchCycle  cycle = *result;
+  BlockLevel *level = cycle->levels;
+  *level = (BlockLevel){.dm = dm, .grid = coefficients->grid, .coefficients = coefficients};
   PetscCall(VetchAllocate(CellsOf(level), &cycle->depths));
   for (;; level++) {
     PetscCall(VetchAllocate(VETCH_RAD_FIELDS * CellsOf(level), &level->rhs));
@@ -98,7 +98,7 @@ PetscErrorCode VetchCycleDestroy(VetchCycle *handle) {
   PetscCall(VetchMediaClear(&cycle->media));
   PetscCall(VetchGraphClear(&cycle->graph));
   for (int i = MOST_SMOOTHERS; i >= 0; i--) {
-    Level      *level = &cycle->levels[i];
+    BlockLevel *level = &cycle->levels[i];
     void *const arrays[] = {level->rhs, level->absorption, level->extinction, level->moments};
     for (size_t m = 0; m < PETSC_STATIC_ARRAY_LENGTH(arrays); m++) PetscCall(VetchFree(arrays[m]));
     PetscCall(VetchSmootherDestroy(&level->smoother));
@@ -119,7 +119,7 @@ typedef struct {
   ptrdiff_t y, z;                   // fine strides
 } Groups;
 
-static Groups GroupsOf(const Level *coarse, int num_fields) {
+static Groups GroupsOf(const BlockLevel *coarse, int num_fields) {
   const int *n = coarse->grid->spec.block;
   return (Groups){n[0], n[1], (ptrdiff_t)n[2] * num_fields * coarse->grid->num_blocks, (ptrdiff_t)2 * n[0],
                   coarse->grid->spec.dim == 3 ? (ptrdiff_t)4 * n[0] * n[1] : 0};
@@ -153,7 +153,7 @@ static void Prolong(Groups g, const PetscReal *restrict coarse, PetscReal fine[]
 }
 
 // The extinction is averaged as a conductance, which keeps open the gaps in clumpy gas.
-static void CoarsenMedium(const Level *coarse, const PetscReal absorption[], const PetscReal extinction[]) {
+static void CoarsenMedium(const BlockLevel *coarse, const PetscReal absorption[], const PetscReal extinction[]) {
   const Groups g = GroupsOf(coarse, 1);
   for (ptrdiff_t k = 0; k < g.planes; k++) {
     const PetscReal width = coarse->grid->blocks[k / coarse->grid->spec.block[2]].dx[0] / 2;
@@ -220,7 +220,7 @@ PetscErrorCode VetchCycleSetUp(VetchCycle cycle, PetscReal shift, const PetscRea
   RecordMedium(cycle, shift, absorption, extinction);
   cycle->version = cycle->levels->coefficients->version;
   cycle->shift = shift;
-  for (Level *level = cycle->levels; level < cycle->last; level++) {
+  for (BlockLevel *level = cycle->levels; level < cycle->last; level++) {
     PetscCall(VetchSmootherSetUp(level->smoother, shift, absorption, extinction));
     if (new_coefficients) PetscCall(VetchCoefficientsCoarsen(level->coefficients, &level[1].own_coefficients));
     CoarsenMedium(level + 1, absorption, extinction);
@@ -265,11 +265,11 @@ static PetscErrorCode CycleOnGraphs(VetchCycle cycle, PetscReal unit, PetscReal 
 
 PetscErrorCode VetchCycleApply(VetchCycle cycle, PetscReal unit, PetscReal moments[]) {
   PetscFunctionBeginUser;
-  for (Level *level = cycle->levels; level < cycle->last; level++)
+  for (BlockLevel *level = cycle->levels; level < cycle->last; level++)
     Restrict(GroupsOf(level + 1, VETCH_RAD_FIELDS), level->rhs, level[1].rhs);
   for (int i = (int)(cycle->last - cycle->levels); i >= 0; i--) {
-    const Level *level = &cycle->levels[i];
-    PetscReal   *solution = i > 0 ? level->moments : moments;
+    const BlockLevel *level = &cycle->levels[i];
+    PetscReal        *solution = i > 0 ? level->moments : moments;
     if (level == cycle->last) {
       PetscCall(CycleOnGraphs(cycle, unit, solution));
     } else {

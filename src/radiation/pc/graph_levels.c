@@ -16,18 +16,18 @@ typedef struct {
   VetchStencil       stencil;
   VetchMomentVector *inverse;  // of each node's pivots: the energy row's after elimination, and the diagonal
   VetchMomentVector *rhs, *solution;
-} Level;
+} GraphLevel;
 
 struct _n_VetchGraphLevels {
   const VetchRadiationModel *model;
   int                        num_levels;
   bool                       small;  // as for VetchGraphLevelsCreate()
-  Level                      levels[MAX_LEVELS];
+  GraphLevel                 levels[MAX_LEVELS];
   Mat                        coarsest;  // NULL on ranks that hold none of it
   Vec                        coarsest_rhs, coarsest_solution;
 };
 
-static PetscErrorCode LevelAllocate(Level *level) {
+static PetscErrorCode LevelAllocate(GraphLevel *level) {
   const VetchGraph *graph = level->graph;
 
   PetscFunctionBeginUser;
@@ -38,8 +38,8 @@ static PetscErrorCode LevelAllocate(Level *level) {
 }
 
 static PetscErrorCode CreateCoarsest(VetchGraphLevels mg) {
-  const Level   *level = &mg->levels[mg->num_levels - 1];
-  const PetscInt size = VETCH_RAD_FIELDS * level->graph->num_nodes;
+  const GraphLevel *level = &mg->levels[mg->num_levels - 1];
+  const PetscInt    size = VETCH_RAD_FIELDS * level->graph->num_nodes;
 
   PetscFunctionBeginUser;
   if (!size) PetscFunctionReturn(PETSC_SUCCESS);
@@ -56,7 +56,7 @@ PetscErrorCode VetchGraphLevelsCreate(const VetchMedia *media, const VetchRadiat
   VetchGraphLevels mg = *multigrid;
   mg->model = model;
   mg->small = small;
-  for (Level *level = mg->levels;; level++) {
+  for (GraphLevel *level = mg->levels;; level++) {
     level->media = level == mg->levels ? media : &level->owned_media;
     level->graph = level->media->graph;
     PetscCall(LevelAllocate(level));
@@ -77,7 +77,7 @@ PetscErrorCode VetchGraphLevelsDestroy(VetchGraphLevels *multigrid) {
   PetscCall(VecDestroy(&(*multigrid)->coarsest_rhs));
   PetscCall(VecDestroy(&(*multigrid)->coarsest_solution));
   for (int i = 0; i < (*multigrid)->num_levels; i++) {
-    Level *level = &(*multigrid)->levels[i];
+    GraphLevel *level = &(*multigrid)->levels[i];
     PetscCall(PetscFree5(level->stencil.self, level->stencil.coupling, level->inverse, level->rhs, level->solution));
     PetscCall(VetchParentsClear(&level->parents));
     PetscCall(VetchMediaClear(&level->owned_media));
@@ -93,7 +93,7 @@ void VetchGraphLevelsGetArrays(VetchGraphLevels mg, VetchMomentVector **rhs, con
 }
 
 // Factors each node's own block, by eliminating the flux from the energy row.
-static void InvertNodes(const Level *level) {
+static void InvertNodes(const GraphLevel *level) {
   for (PetscInt i = 0; i < level->graph->num_nodes; i++) {
     VetchNodeBlock *self = &level->stencil.self[i];
     self->diagonal *= 1 + DIAGONAL_MARGIN;
@@ -115,7 +115,7 @@ static void AddBlock(PetscScalar matrix[], PetscInt size, PetscInt i, PetscInt j
 }
 
 static PetscErrorCode FactorCoarsest(VetchGraphLevels mg) {
-  const Level      *level = &mg->levels[mg->num_levels - 1];
+  const GraphLevel *level = &mg->levels[mg->num_levels - 1];
   const VetchGraph *graph = level->graph;
   const PetscInt    size = VETCH_RAD_FIELDS * graph->num_nodes;
   PetscScalar      *matrix;
@@ -140,7 +140,7 @@ static PetscErrorCode FactorCoarsest(VetchGraphLevels mg) {
 PetscErrorCode VetchGraphLevelsSetUp(VetchGraphLevels mg, PetscReal shift) {
   PetscFunctionBeginUser;
   for (int i = 0; i < mg->num_levels; i++) {
-    Level *level = &mg->levels[i];
+    GraphLevel *level = &mg->levels[i];
     if (i > 0) PetscCall(VetchMediaCoarsen(level[-1].media, &level[-1].parents, &level->owned_media));
     VetchStencilFill(level->media, mg->model, shift, level->stencil);
     InvertNodes(level);
@@ -149,7 +149,7 @@ PetscErrorCode VetchGraphLevelsSetUp(VetchGraphLevels mg, PetscReal shift) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline void Residual(const Level *level, PetscInt i, VetchMomentVector *residual) {
+static inline void Residual(const GraphLevel *level, PetscInt i, VetchMomentVector *residual) {
   const VetchGraph       *graph = level->graph;
   const VetchNodeBlock   *self = &level->stencil.self[i];
   const VetchMomentVector own = level->solution[i], along = self->row * own;
@@ -167,7 +167,7 @@ static inline void Residual(const Level *level, PetscInt i, VetchMomentVector *r
   *residual = sum;
 }
 
-static inline void Relax(const Level *level, PetscInt i) {
+static inline void Relax(const GraphLevel *level, PetscInt i) {
   const VetchNodeBlock *self = &level->stencil.self[i];
   VetchMomentVector     residual;
   Residual(level, i, &residual);
@@ -179,7 +179,7 @@ static inline void Relax(const Level *level, PetscInt i) {
 }
 
 // Gauss-Seidel there and back, since light travels both ways.
-static PetscErrorCode Smooth(const Level *level, int sweeps) {
+static PetscErrorCode Smooth(const GraphLevel *level, int sweeps) {
   const PetscInt n = level->graph->num_nodes;
 
   PetscFunctionBeginUser;
@@ -191,8 +191,8 @@ static PetscErrorCode Smooth(const Level *level, int sweeps) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Restrict(const Level *level, bool from_zero) {
-  const Level *coarse = level + 1;
+static PetscErrorCode Restrict(const GraphLevel *level, bool from_zero) {
+  const GraphLevel *coarse = level + 1;
 
   PetscFunctionBeginUser;
   if (!from_zero) PetscCall(VetchGraphShare(level->graph, sizeof(VetchMomentVector), level->solution));
@@ -206,8 +206,8 @@ static PetscErrorCode Restrict(const Level *level, bool from_zero) {
 }
 
 // A level that is much smaller than the one above is visited twice, unless the one above is too large to afford it.
-static PetscErrorCode Cycle(VetchGraphLevels mg, const Level *level) {
-  const Level *coarse = level + 1;
+static PetscErrorCode Cycle(VetchGraphLevels mg, const GraphLevel *level) {
+  const GraphLevel *coarse = level + 1;
 
   PetscFunctionBeginUser;
   if (level == &mg->levels[mg->num_levels - 1]) {

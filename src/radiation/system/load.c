@@ -7,7 +7,7 @@
 // The velocity is held through the step: at its value after the hydro stage or, in a centred step, at the one predicted
 // for the middle. Either way, sound that radiation pressure carries neither grows nor decays by the splitting.
 static void SetVelocity(const VetchSystem *sys, const VetchCells *c, const VetchStepCells *s) {
-  const VetchStepGas *before = &s->gas_before, *after = &s->gas;
+  const VetchGasRows *before = &s->gas_before, *after = &s->gas;
   const PetscInt      n = c->count;
   const PetscReal     half_step = sys->model->gas_moves ? sys->step->dt / (2 * VETCH_C) : 0;
 
@@ -162,7 +162,7 @@ PetscErrorCode VetchSystemBeginStep(VetchSystem *sys, const VetchRadiationStep *
   PetscCall(VetchSystemGetPoint(sys, unknowns));
   PetscCall(VetchSystemFindFronts(sys));
   if (has_skins) PetscCall(VetchSystemSetSkin(sys));
-  if (has_skins && step->direct_lean) PetscCall(VetchSystemReradiateStarlight(sys));
+  if (has_skins && step->surface_heating) PetscCall(VetchSystemReradiateStarlight(sys));
   if (!sys->balanced) PetscCall(SetCoefficients(sys));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -59,9 +59,9 @@ static void GatherMedium(const VetchRedistribution *r, PetscInt b) {
   }
 }
 
-// `lean` is as in VetchDirectStep.
+// `surface_heating` is as in VetchDirectStep.
 static void SetCellReradiated(const VetchRedistribution *r, const VetchCells *c, PetscInt b, PetscInt i,
-                              PetscReal heating, const PetscReal lean[3]) {
+                              PetscReal heating, const PetscReal surface_heating[3]) {
   const VetchSystem *sys = r->sys;
   const PetscInt    *stride = r->shared.shape.stride;
   const int *size = sys->grid->spec.block, cell[3] = {i % size[0], i / size[0] % size[1], i / (size[0] * size[1])};
@@ -71,11 +71,11 @@ static void SetCellReradiated(const VetchRedistribution *r, const VetchCells *c,
   const VetchSkinGas gas = VetchSkinGasAt(sys, c, dx[0], i);
   PetscReal          most_returned = DBL_MIN;
   for (int axis = 0; axis < sys->grid->spec.dim; axis++) {
-    const int       side = lean[axis] > 0;
+    const int       side = surface_heating[axis] > 0;
     const PetscReal exposure =
         VetchExposure(extinction[0], extinction[(ptrdiff_t)VetchOutwardSign(side) * stride[axis]]);
     const PetscReal returned = VetchSkinReturned(gas, skin * extinction[0] * dx[axis] / 2, slant, exposure);
-    const PetscReal reradiated = VetchReradiatedStarlight(heating, lean, axis, skin / slant, returned) /
+    const PetscReal reradiated = VetchReradiatedStarlight(heating, surface_heating, axis, skin / slant, returned) /
                                  (VETCH_C * FinerTransparency(r, b, cell, 2 * axis + side));
     VetchRedistributionField(r, b, RERADIATED + axis)[i] = reradiated;
     VetchRedistributionField(r, b, TOTAL_RERADIATED)[i] += fabs(reradiated);
@@ -85,16 +85,16 @@ static void SetCellReradiated(const VetchRedistribution *r, const VetchCells *c,
 }
 
 static void SetReradiated(const VetchRedistribution *r, PetscInt b, const PetscReal heating[],
-                          const PetscReal first_lean[]) {
+                          const PetscReal first_surface_heating[]) {
   const VetchCells       c = VetchCellsOf(r->sys, b);
-  const PetscReal *const leans[3] = VETCH_COMPONENTS(first_lean, c.count);
+  const PetscReal *const surface_rows[3] = VETCH_COMPONENTS(first_surface_heating, c.count);
   bool                   gathered = false;
   for (PetscInt i = 0; i < c.count; i++) {
-    const PetscReal lean[3] = {leans[0][i], leans[1][i], leans[2][i]};
-    if (lean[0] == 0 && lean[1] == 0 && lean[2] == 0) continue;
+    const PetscReal surface_heating[3] = {surface_rows[0][i], surface_rows[1][i], surface_rows[2][i]};
+    if (surface_heating[0] == 0 && surface_heating[1] == 0 && surface_heating[2] == 0) continue;
     if (!gathered) GatherMedium(r, b);
     gathered = true;
-    SetCellReradiated(r, &c, b, i, heating[i], lean);
+    SetCellReradiated(r, &c, b, i, heating[i], surface_heating);
   }
 }
 
@@ -141,7 +141,7 @@ static void AddGains(const VetchRedistribution *r, PetscInt b) {
 }
 
 PetscErrorCode VetchSystemReradiateStarlight(VetchSystem *sys) {
-  const PetscReal    *direct, *lean;
+  const PetscReal    *direct, *surface_heating;
   VetchRedistribution r;
 
   PetscFunctionBeginUser;
@@ -149,11 +149,11 @@ PetscErrorCode VetchSystemReradiateStarlight(VetchSystem *sys) {
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) SetMedium(&r, b);
   PetscCall(VetchHaloExchange(r.shared.halo, r.fields));
   PetscCall(VecGetArrayRead(sys->step->direct, &direct));
-  PetscCall(VecGetArrayRead(sys->step->direct_lean, &lean));
+  PetscCall(VecGetArrayRead(sys->step->surface_heating, &surface_heating));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++)
     SetReradiated(&r, b, direct + VetchFieldOffset(sys->grid, VETCH_RATE_FIELDS, b, VETCH_RATE_HEATING),
-                  VetchPart(sys, lean, 3, b));
-  PetscCall(VecRestoreArrayRead(sys->step->direct_lean, &lean));
+                  VetchPart(sys, surface_heating, 3, b));
+  PetscCall(VecRestoreArrayRead(sys->step->surface_heating, &surface_heating));
   PetscCall(VecRestoreArrayRead(sys->step->direct, &direct));
   PetscCall(VetchRedistribute(&r, FaceFlux, TOTAL_RERADIATED, GAIN));
   for (PetscInt b = 0; b < sys->grid->num_blocks; b++) {

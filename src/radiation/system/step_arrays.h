@@ -2,6 +2,7 @@
 #ifndef VETCH_RADIATION_SYSTEM_STEP_ARRAYS_H
 #define VETCH_RADIATION_SYSTEM_STEP_ARRAYS_H
 
+#include "material/cell_state.h"
 #include "radiation/system/cells.h"
 
 // The vectors' whole arrays. Those of absent vectors are NULL.
@@ -25,28 +26,17 @@ static inline PetscErrorCode VetchStepAccess(const VetchRadiationStep *step, boo
 }
 
 typedef struct {
-  PetscReal *density, *momentum[3], *total, *internal;
-} VetchStepGas;
-
-typedef struct {
   PetscReal *heating, *force[3];
 } VetchStepRates;
 
 // One block. The fields "before" are those before the hydro stage in a centred step, and otherwise those after it.
 typedef struct {
-  VetchStepGas      gas_before, gas;
+  VetchGasRows      gas_before, gas;
   VetchMomentArrays rad_before, rad;  // with F_r itself, not F_r / c
   PetscReal        *emission;         // NULL if there is none
   bool              has_direct;
   VetchStepRates    direct, rates;
 } VetchStepCells;
-
-VETCH_INLINE VetchStepGas VetchStepGasOf(const VetchSystem *sys, const PetscReal array[], PetscInt b) {
-  const PetscReal *gas = VetchPart(sys, array, VETCH_GAS_FIELDS, b);
-  return (VetchStepGas){VetchFieldOf(sys, gas, VETCH_GAS_DENSITY),
-                        VETCH_COMPONENTS(VetchFieldOf(sys, gas, VETCH_GAS_MOMENTUM), sys->grid->block_cells),
-                        VetchFieldOf(sys, gas, VETCH_GAS_ENERGY), VetchFieldOf(sys, gas, VETCH_GAS_INTERNAL)};
-}
 
 VETCH_INLINE VetchMomentArrays VetchStepRadiationOf(const VetchSystem *sys, const PetscReal array[], PetscInt b) {
   const PetscReal *radiation = VetchPart(sys, array, VETCH_RAD_FIELDS, b);
@@ -62,8 +52,8 @@ VETCH_INLINE VetchStepRates VetchStepRatesOf(const VetchSystem *sys, const Petsc
 
 VETCH_INLINE VetchStepCells VetchStepCellsOf(const VetchSystem *sys, const VetchStepArrays *a, PetscInt b) {
   return (VetchStepCells){
-      .gas_before = VetchStepGasOf(sys, sys->centered ? a->gas_before : a->gas, b),
-      .gas = VetchStepGasOf(sys, a->gas, b),
+      .gas_before = VetchGasRowsOf(sys->grid, sys->centered ? a->gas_before : a->gas, b),
+      .gas = VetchGasRowsOf(sys->grid, a->gas, b),
       .rad_before = VetchStepRadiationOf(sys, sys->centered ? a->radiation_before : a->radiation, b),
       .rad = VetchStepRadiationOf(sys, a->radiation, b),
       .emission = a->emission ? VetchPart(sys, a->emission, 1, b) : NULL,

@@ -39,7 +39,7 @@ VETCH_INLINE PetscReal PredictedHeat(const VetchStepCells *s, PetscReal dt, Pets
 // the velocity or the temperature fixed.
 VETCH_INLINE PetscReal UpdateGas(const VetchSystem *sys, const VetchCells *c, const VetchStepCells *s, PetscReal width,
                                  PetscInt i) {
-  const PetscReal     dt = sys->step->dt, total = s->gas.total[i], internal = s->gas.internal[i], solved = c->gas[i];
+  const PetscReal     dt = sys->step->dt, total = s->gas.energy[i], internal = s->gas.internal[i], solved = c->gas[i];
   const PetscReal     work = c->work[i] + (s->has_direct ? dt * VetchDirectWorkAt(c, s, i) : 0);
   const PetscReal     predicted = sys->centered ? PredictedHeat(s, dt, i) : 0;
   const KineticEnergy kinetic = sys->model->gas_moves ? AddImpulse(c, s, dt, i) : (KineticEnergy){0};
@@ -52,7 +52,7 @@ VETCH_INLINE PetscReal UpdateGas(const VetchSystem *sys, const VetchCells *c, co
       fabs(total - kinetic.before + predicted - internal) <= SYNCHRONIZED * (fabs(total) + kinetic.before);
   const bool heated = !held && synchronized && heat - to_radiation > -solved / 2;
 
-  s->gas.total[i] = (total - internal) + solved + (held ? kinetic.gained : work) - (heated ? to_radiation : 0);
+  s->gas.energy[i] = (total - internal) + solved + (held ? kinetic.gained : work) - (heated ? to_radiation : 0);
   s->gas.internal[i] = solved + (heated ? heat - to_radiation : 0);
   s->rad.energy[i] = E + (heated ? to_radiation : 0);
   return held ? kinetic.gained - work : 0;
