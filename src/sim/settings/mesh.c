@@ -12,7 +12,7 @@ static int PreferredEdge(const VetchMeshSpec *mesh, int axis) {
   static const int longest_uniform[] = {128, 32, 16}, longest_refining[] = {32, 16, 16};
   const bool       refines = mesh->max_level > 0;
   const int        blocks = refines ? 8 : 2, shortest = 8;
-  const int        longest = (refines ? longest_refining : longest_uniform)[mesh->dim - 1];
+  const int        longest = refines ? longest_refining[mesh->dim - 1] : longest_uniform[mesh->dim - 1];
   return (int)PetscClipInterval(mesh->cells[axis] / blocks, shortest, longest);
 }
 
