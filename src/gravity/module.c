@@ -155,7 +155,7 @@ static PetscReal RepaySiblings(const VetchMeshSpec *spec, PetscInt first, const 
   PetscReal mass = 0, sum = 0;
   PetscInt  cell[8];
   for (int k = 0; k < count; k++) {
-    cell[k] = first + VetchCellIndex(spec->block, (const int[]){k & 1, k >> 1 & 1, k >> 2});
+    cell[k] = first + VetchChildOffset(spec, k);
     mass += gas.density[cell[k]];
     sum += lost[cell[k]];
   }
@@ -167,7 +167,6 @@ static PetscErrorCode AfterRegrid(void *self) {
   const Gravity   *gravity = self;
   const VetchGrid *grid = gravity->context->fields.grid;
   const Vec        gas_vec = VetchGasOf(gravity->context)->field->vec;
-  const int       *n = grid->spec.block;
   const PetscReal *lost;
   PetscReal       *gas, *work = &gravity->context->ledger.tally.term[VETCH_TALLY_ENERGY_GRAVITY];
 
@@ -177,12 +176,10 @@ static PetscErrorCode AfterRegrid(void *self) {
   PetscCall(VecGetArrayRead(gravity->energy->vec, &lost));
   PetscCall(VecGetArray(gas_vec, &gas));
   for (PetscInt b = 0; b < grid->num_blocks; b++)
-    for (int k = 0; k < n[2]; k += 2)
-      for (int j = 0; j < n[1]; j += 2)
-        for (int i = 0; i < n[0]; i += 2)
-          *work += grid->blocks[b].cell_volume * RepaySiblings(&grid->spec, VetchCellIndex(n, (const int[]){i, j, k}),
-                                                               lost + VetchFieldOffset(grid, 1, b, 0),
-                                                               VetchGasRowsOf(grid, gas, b));
+    for (int family = 0; family < grid->block_cells >> grid->spec.dim; family++)
+      *work += grid->blocks[b].cell_volume * RepaySiblings(&grid->spec, VetchFirstChild(&grid->spec, family),
+                                                           lost + VetchFieldOffset(grid, 1, b, 0),
+                                                           VetchGasRowsOf(grid, gas, b));
   PetscCall(VecRestoreArray(gas_vec, &gas));
   PetscCall(VecRestoreArrayRead(gravity->energy->vec, &lost));
   PetscFunctionReturn(PETSC_SUCCESS);

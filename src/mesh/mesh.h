@@ -119,6 +119,20 @@ static inline void VetchCellOfIndex(const int n[3], int index, int cell[3]) {
   cell[2] = index / (n[0] * n[1]);
 }
 
+// The cells of a block whose edges are even come in families of 2^dim, each the children of one cell of a coarser
+// level. This gives the first cell of a family, of which there are block_cells >> dim.
+static inline int VetchFirstChild(const VetchMeshSpec *spec, int family) {
+  const int *n = spec->block, parents[3] = {(n[0] + 1) / 2, (n[1] + 1) / 2, (n[2] + 1) / 2};
+  int        parent[3];
+  VetchCellOfIndex(parents, family, parent);
+  return VetchCellIndex(n, (const int[]){2 * parent[0], 2 * parent[1], 2 * parent[2]});
+}
+
+// From there to a child. Bit `axis` of its number says in which half it lies.
+static inline int VetchChildOffset(const VetchMeshSpec *spec, int child) {
+  return VetchCellIndex(spec->block, (const int[]){child & 1, child >> 1 & 1, child >> 2});
+}
+
 // The centre of cell (i, j, k), which may be a ghost cell.
 static inline void VetchCellCenter(const VetchBlock *block, int i, int j, int k, PetscReal x[3]) {
   const int cell[3] = {i, j, k};

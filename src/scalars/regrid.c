@@ -83,17 +83,11 @@ static void CorrectFamily(const Family *family, ptrdiff_t cells, int count, cons
 
 static void CorrectRefinedBlock(const VetchGrid *grid, int count, const PetscReal density[], PetscReal fractions[],
                                 PetscReal profiles[]) {
-  const int *n = grid->spec.block;
-  Family     family = {.dim = grid->spec.dim};
-  for (int child = 0; child < 1 << family.dim; child++)
-    family.offset[child] = VetchCellIndex(n, (const int[]){child & 1, child >> 1 & 1, child >> 2});
-  for (int k = 0; k < n[2]; k += 2) {
-    for (int j = 0; j < n[1]; j += 2) {
-      for (int i = 0; i < n[0]; i += 2) {
-        const int first = VetchCellIndex(n, (const int[]){i, j, k});
-        CorrectFamily(&family, grid->block_cells, count, density + first, fractions + first, profiles);
-      }
-    }
+  Family family = {.dim = grid->spec.dim};
+  for (int child = 0; child < 1 << family.dim; child++) family.offset[child] = VetchChildOffset(&grid->spec, child);
+  for (int number = 0; number < grid->block_cells >> family.dim; number++) {
+    const int first = VetchFirstChild(&grid->spec, number);
+    CorrectFamily(&family, grid->block_cells, count, density + first, fractions + first, profiles);
   }
 }
 

@@ -28,9 +28,10 @@ static inline PetscReal VetchEvaluate(const VetchFunction *function, const Vetch
 
 // The centre of a block's cell number `cell`, at time t.
 static inline VetchPoint VetchCellPoint(const VetchGrid *grid, const VetchBlock *block, PetscInt cell, PetscReal t) {
-  const int *size = grid->spec.block;
   VetchPoint point = {.t = t};
-  VetchCellCenter(block, cell % size[0], cell / size[0] % size[1], cell / (size[0] * size[1]), point.x);
+  int        place[3];
+  VetchCellOfIndex(grid->spec.block, (int)cell, place);
+  VetchCellCenter(block, place[0], place[1], place[2], point.x);
   return point;
 }
 

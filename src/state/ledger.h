@@ -8,7 +8,8 @@
 #ifndef VETCH_STATE_LEDGER_H
 #define VETCH_STATE_LEDGER_H
 
-#include "base/complaint.h"
+#include <stdbool.h>
+
 #include "base/record.h"
 #include "physics/tally.h"
 #include "state/name.h"

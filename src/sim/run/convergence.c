@@ -20,8 +20,8 @@ static void CoarsenBlock(const VetchGrid *grid, const VetchBlock *block, int lev
                          PetscInt index[], PetscReal values[]) {
   const VetchMeshSpec *spec = &grid->spec;
   for (PetscInt cell = 0; cell < grid->block_cells; cell++) {
-    const PetscInt local[3] = {cell % spec->block[0], cell / spec->block[0] % spec->block[1],
-                               cell / (spec->block[0] * spec->block[1])};
+    int local[3];
+    VetchCellOfIndex(spec->block, (int)cell, local);
     index[cell] = 0;
     for (int axis = spec->dim - 1; axis >= 0; axis--)
       index[cell] =

@@ -70,8 +70,9 @@ static PetscErrorCode MarkColumns(const VetchContext *context, VetchIndicator in
 // ---- The Jeans length, sqrt(pi p / (G rho^2)): that of the isothermal sound speed ----
 
 static PetscErrorCode MarkJeans(const VetchFields *fields, PetscReal cells_per_length, VetchMark marks[]) {
-  const VetchGrid *grid = fields->grid;
-  PetscReal       *demand, *density, *pressure;
+  const VetchGrid      *grid = fields->grid;
+  const VetchComponent *rho = VetchFindColumn(fields, "density"), *p = VetchFindColumn(fields, "pressure");
+  PetscReal            *demand, *density, *pressure;
 
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc3(grid->num_blocks * grid->block_cells, &demand, grid->block_cells, &density, grid->block_cells,
@@ -80,8 +81,8 @@ static PetscErrorCode MarkJeans(const VetchFields *fields, PetscReal cells_per_l
     PetscReal widest = 0, *block_demand = demand + VetchFieldOffset(grid, 1, b, 0);
     for (int axis = 0; axis < grid->spec.dim; axis++) widest = fmax(widest, grid->blocks[b].dx[axis]);
     const PetscReal scale = cells_per_length * widest * sqrt(VETCH_G / PETSC_PI);
-    PetscCall(VetchComponentGet(fields, VetchFindColumn(fields, "density"), b, density));
-    PetscCall(VetchComponentGet(fields, VetchFindColumn(fields, "pressure"), b, pressure));
+    PetscCall(VetchComponentGet(fields, rho, b, density));
+    PetscCall(VetchComponentGet(fields, p, b, pressure));
     for (PetscInt i = 0; i < grid->block_cells; i++) block_demand[i] = scale * density[i] / sqrt(pressure[i]);
   }
   PetscCall(VetchMeshMarkDemand(fields->dm, demand, VETCH_MARK_BUFFER, marks));

@@ -34,30 +34,33 @@ static PetscErrorCode MoveToMesh(VetchContext *context, DM adapted, bool *ok, Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Adapt(Vetch vetch, bool at_start, bool *changed, bool *ok, VetchComplaint *why) {
+  DM adapted;
+
+  PetscFunctionBeginUser;
+  PetscCall(VetchProposeFittingMesh(vetch, at_start, &adapted, ok, why));
+  *changed = adapted != NULL;
+  if (adapted) PetscCall(MoveToMesh(&vetch->context, adapted, ok, why));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode VetchRegrid(Vetch vetch, bool at_start, bool *changed) {
   VetchComplaint why;
-  DM             adapted;
   bool           ok;
 
   PetscFunctionBeginUser;
-  PetscCall(VetchProposeFittingMesh(vetch, at_start, &adapted, &ok, &why));
-  *changed = adapted != NULL;
-  if (adapted) PetscCall(MoveToMesh(&vetch->context, adapted, &ok, &why));
+  PetscCall(Adapt(vetch, at_start, changed, &ok, &why));
   if (!ok) PetscCall(VetchFail(&vetch->context.status, "%s", why.text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RegridInLog(Vetch vetch, bool at_start, bool *changed, PetscErrorCode *outcome) {
-  *outcome = VetchRegrid(vetch, at_start, changed);
-  return *outcome == PETSC_ERR_NOT_CONVERGED ? PETSC_SUCCESS : *outcome;
-}
-
 PetscErrorCode VetchRegridAndPost(Vetch vetch, bool at_start, bool *changed) {
-  PetscErrorCode outcome;
+  VetchComplaint why;
+  bool           ok;
 
   PetscFunctionBeginUser;
-  VetchCallTimed(&vetch->context.status, VETCH_TIMER_REGRID, RegridInLog(vetch, at_start, changed, &outcome));
+  VetchCallTimed(&vetch->context.status, VETCH_TIMER_REGRID, Adapt(vetch, at_start, changed, &ok, &why));
   PetscCall(VetchMeasure(&vetch->context, VETCH_LEDGER_POST));
-  PetscCall(outcome);
+  if (!ok) PetscCall(VetchFail(&vetch->context.status, "%s", why.text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
